@@ -1,0 +1,1 @@
+"""Files to scenarios: one reader a format."""

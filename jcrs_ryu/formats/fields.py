@@ -1,0 +1,79 @@
+"""Sessions and settings from named text fields, whichever file or flag they came from."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Mapping, Sequence
+from dataclasses import replace
+from typing import Any, Callable, TypeVar
+
+from jcrs_ryu.model import units
+from jcrs_ryu.model.errors import InputError, located
+from jcrs_ryu.model.scenario import Scenario, numbered
+from jcrs_ryu.model.session import Session
+from jcrs_ryu.model.settings import Settings
+from jcrs_ryu.model.utility import AlphaFair
+
+T = TypeVar("T")
+
+SESSION_FIELDS = ("name", "source", "destination", "weight", "alpha", "min_rate", "max_rate")
+
+# The name that users write: the attribute of Settings, and how to read it.
+SETTING_FIELDS: dict[str, tuple[str, Callable[[str], Any]]] = {
+    "scheme": ("scheme", str),
+    "default_capacity": ("default_capacity_bps", units.parse_capacity),
+    "headroom": ("headroom", units.parse_fraction),
+    "gap": ("gap", units.parse_fraction),
+    "slot": ("slot_seconds", units.parse_duration),
+    "updates_per_slot": ("updates_per_slot", units.parse_integer),
+    "buckets": ("buckets", units.parse_integer),
+    "meter_burst": ("meter_burst_seconds", units.parse_duration),
+}
+
+
+def optional(fields: Mapping[str, str], key: str, parse: Callable[[str], T], default: T) -> T:
+    if not fields.get(key):
+        return default
+    with located(key):
+        return parse(fields[key])
+
+
+def required(fields: Mapping[str, str], key: str) -> str:
+    if not fields.get(key):
+        raise InputError(f"{key} is missing")
+    return fields[key]
+
+
+def with_setting(settings: Settings, key: str, text: str) -> Settings:
+    attribute, parse = SETTING_FIELDS[key]
+    return replace(settings, **{attribute: parse(text)})
+
+
+def with_sessions(scenario: Scenario, rows: Sequence[tuple[str, Mapping[str, str]]]) -> Scenario:
+    """Replace the scenario's sessions. Each row is its place in the file and its fields."""
+    given = [fields["name"] for _, fields in rows if fields.get("name")]
+    unnamed = [f"{row.get('source')}->{row.get('destination')}" for _, row in rows if not row.get("name")]
+    default_names = iter(numbered(unnamed, taken=given))
+    sessions: dict[str, Session] = {}
+    for place, fields in rows:
+        with located(place):
+            session = _session(fields.get("name") or next(default_names), fields)
+            if session.name in sessions:
+                raise InputError(f"session name {session.name!r} is given twice; each must be distinct")
+            scenario.check_ends(session)
+            sessions[session.name] = session
+    return replace(scenario, sessions=tuple(sessions.values()))
+
+
+def _session(name: str, fields: Mapping[str, str]) -> Session:
+    return Session(
+        name,
+        required(fields, "source"),
+        required(fields, "destination"),
+        AlphaFair(
+            optional(fields, "weight", units.parse_number, 1.0),
+            optional(fields, "alpha", units.parse_number, 1.0),
+        ),
+        optional(fields, "min_rate", units.parse_rate, 0.0),
+        optional(fields, "max_rate", units.parse_rate, math.inf),
+    )

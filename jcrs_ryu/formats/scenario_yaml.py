@@ -1,0 +1,163 @@
+"""The project's own format: network, sessions and settings in one YAML file."""
+
+from __future__ import annotations
+
+import math
+from typing import Any
+
+import yaml
+
+from jcrs_ryu.formats import yaml_tree
+from jcrs_ryu.formats.fields import (
+    SESSION_FIELDS,
+    SETTING_FIELDS,
+    optional,
+    required,
+    with_sessions,
+    with_setting,
+)
+from jcrs_ryu.formats.yaml_tree import Item
+from jcrs_ryu.model.errors import InputError, located, unknown
+from jcrs_ryu.model.scenario import Edge, Node, Scenario, parse_prefix
+from jcrs_ryu.model.session import Session
+from jcrs_ryu.model.settings import Settings
+from jcrs_ryu.model.units import parse_capacity, parse_integer
+from jcrs_ryu.model.utility import AlphaFair
+
+VERSION = 1
+
+_TOP_KEYS = ("version", "description", "nodes", "links", "sessions", "settings")
+_NODE_KEYS = ("name", "dpid", "addresses")
+_LINK_KEYS = ("source", "target", "capacity", "directed", "source_port", "target_port")
+
+
+def read(text: str, file: str) -> Scenario:
+    root = yaml_tree.parse(text, file)
+    if root.is_text:
+        raise InputError(f"{file}: this is neither a YAML scenario nor node-link JSON")
+    _check_version(root)
+    top = root.mapping(_TOP_KEYS)
+
+    def entries(key: str) -> list[Item]:
+        return top[key].sequence() if key in top else []
+
+    nodes = [_node(item) for item in entries("nodes")]
+    names = dict.fromkeys(node.name for node in nodes)
+    edges = [_edge(item, names if nodes else None) for item in entries("links")]
+    if not nodes:
+        nodes = [Node(name) for name in dict.fromkeys(end for e in edges for end in (e.source, e.target))]
+    settings = _settings(top["settings"]) if "settings" in top else Settings()
+    description = top["description"].text() if "description" in top else ""
+    with located(file):
+        scenario = Scenario(tuple(nodes), tuple(edges), (), settings, description)
+    return with_sessions(scenario, [(item.place, item.fields(SESSION_FIELDS)) for item in entries("sessions")])
+
+
+def _check_version(root: Item) -> None:
+    """Come before the check of keys, so that a newer file is not reported as a misspelt one."""
+    version = root.mapping(None).get("version")
+    if version and version.text() != str(VERSION):
+        raise InputError(
+            f"{version.place}: the scenario has version {version.text()!r}, and this release reads "
+            f"version {VERSION}; correct it, or upgrade jcrs-ryu"
+        )
+
+
+def _node(item: Item) -> Node:
+    entries = {"name": item} if item.is_text else item.mapping(_NODE_KEYS)
+    listed = entries.pop("addresses", None)
+    addresses = [entry.text() for entry in listed.sequence()] if listed else []
+    fields = {key: entry.text() for key, entry in entries.items()}
+    with located(item.place):
+        dpid = optional(fields, "dpid", parse_integer, None)
+        return Node(required(fields, "name"), dpid, tuple(map(parse_prefix, addresses)))
+
+
+def _edge(item: Item, names: dict[str, None] | None) -> Edge:
+    fields = item.fields(_LINK_KEYS)
+    with located(item.place):
+        source, target = required(fields, "source"), required(fields, "target")
+        for end in (source, target):
+            if names is not None and end not in names:
+                raise unknown("node", end, names)
+        return Edge(
+            source,
+            target,
+            optional(fields, "capacity", parse_capacity, None),
+            optional(fields, "directed", _boolean, False),
+            optional(fields, "source_port", _port, None),
+            optional(fields, "target_port", _port, None),
+        )
+
+
+def _boolean(text: str) -> bool:
+    if text.lower() not in ("true", "false", "yes", "no"):
+        raise InputError(f"{text!r} must be true or false")
+    return text.lower() in ("true", "yes")
+
+
+def _port(text: str) -> int:
+    port = parse_integer(text)
+    if not 0 < port <= 0xFFFFFF00:
+        raise InputError(f"{text!r} is not an OpenFlow port number; those start at 1")
+    return port
+
+
+def _settings(item: Item) -> Settings:
+    settings = Settings()
+    for key, entry in item.mapping(SETTING_FIELDS).items():
+        text = entry.text()
+        with located(f"{entry.place}: {key}"):
+            settings = with_setting(settings, key, text)
+    return settings
+
+
+def write(scenario: Scenario) -> str:
+    """Return text that `read` turns back into the same scenario."""
+    settings = {key: getattr(scenario.settings, attribute) for key, (attribute, _) in SETTING_FIELDS.items()}
+    settings["default_capacity"] = _rate(scenario.settings.default_capacity_bps)
+    document = _present(
+        version=VERSION,
+        description=scenario.description,
+        nodes=[
+            _present(name=node.name, dpid=node.dpid, addresses=[str(prefix) for prefix in node.addresses])
+            for node in scenario.nodes
+        ],
+        links=[_edge_entry(edge) for edge in scenario.edges],
+        sessions=[_session_entry(session) for session in scenario.sessions],
+        settings=_present(**settings),
+    )
+    return yaml.safe_dump(document, sort_keys=False, default_flow_style=None, allow_unicode=True, width=200)
+
+
+def _edge_entry(edge: Edge) -> dict[str, Any]:
+    return _present(
+        source=edge.source,
+        target=edge.target,
+        capacity=_rate(edge.capacity_bps),
+        directed=edge.directed or None,
+        source_port=edge.source_port,
+        target_port=edge.target_port,
+    )
+
+
+def _session_entry(session: Session) -> dict[str, Any]:
+    if not isinstance(session.utility, AlphaFair):
+        raise InputError(f"session {session.name!r} has a Python utility, which a file cannot hold")
+    return _present(
+        name=session.name,
+        source=session.source,
+        destination=session.destination,
+        weight=session.utility.weight,
+        alpha=session.utility.alpha,
+        min_rate=_rate(session.min_rate_bps),
+        max_rate=_rate(session.max_rate_bps),
+    )
+
+
+def _rate(rate_bps: float | None) -> str | None:
+    return f"{rate_bps:.17g} bit/s" if rate_bps and rate_bps < math.inf else None
+
+
+def _present(**entries: Any) -> dict[str, Any]:
+    return {key: value for key, value in entries.items() if value not in (None, "", [])}

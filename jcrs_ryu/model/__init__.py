@@ -1,0 +1,1 @@
+"""Networks, sessions, utilities and units. No I/O."""

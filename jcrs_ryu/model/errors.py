@@ -1,0 +1,57 @@
+"""The errors that users see as one message, without a traceback."""
+
+from __future__ import annotations
+
+import difflib
+from collections.abc import Iterable, Iterator, Sequence
+from contextlib import contextmanager
+
+
+class InputError(ValueError):
+    """A file, flag or argument is wrong. The command exits with status 2."""
+
+
+class RunError(RuntimeError):
+    """The input was right but the work failed. The command exits with status 1."""
+
+
+class InfeasibleError(InputError):
+    """The network cannot serve the named sessions as they ask."""
+
+    def __init__(self, message: str, sessions: Sequence[str] = ()) -> None:
+        super().__init__(message)
+        self.sessions = tuple(sessions)
+
+
+@contextmanager
+def located(place: str) -> Iterator[None]:
+    """Put the place in front of any input error raised inside."""
+    try:
+        yield
+    except InputError as error:
+        raise InputError(f"{place}: {error}") from None
+
+
+def listing(names: Iterable[str], limit: int = 10) -> str:
+    """Join names for a message, cutting a long list short."""
+    names = list(names)
+    rest = f" and {len(names) - limit} more" if len(names) > limit else ""
+    return ", ".join(names[:limit]) + rest
+
+
+def unknown(kind: str, name: str, known: Iterable[str]) -> InputError:
+    """Build the error for a wrong name, with the nearest right one."""
+    known = list(known)
+    by_lower_case = {candidate.lower(): candidate for candidate in known}
+    nearest = difflib.get_close_matches(name.lower(), by_lower_case, n=1)
+    if nearest:
+        return InputError(f"unknown {kind} {name!r}; did you mean {by_lower_case[nearest[0]]!r}?")
+    return InputError(f"unknown {kind} {name!r}; " + (f"use one of {listing(known)}" if known else "none exist"))
+
+
+def require_distinct(kind: str, names: Iterable[object]) -> None:
+    seen = set()
+    for name in names:
+        if name in seen:
+            raise InputError(f"{kind} {name!r} is given twice; each must be distinct")
+        seen.add(name)

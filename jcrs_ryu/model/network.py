@@ -1,0 +1,45 @@
+"""A directed network with capacities. Parallel links are allowed."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+from jcrs_ryu.model.errors import InputError, require_distinct, unknown
+
+
+@dataclass(frozen=True)
+class Link:
+    """One direction of a cable."""
+
+    id: str
+    source: str
+    target: str
+    capacity_bps: float
+
+    def __post_init__(self) -> None:
+        if self.source == self.target:
+            raise InputError(f"link {self.id!r} joins {self.source!r} to itself; its ends must differ")
+        if not 0 < self.capacity_bps < math.inf:
+            raise InputError(
+                f"link {self.id!r} has capacity {self.capacity_bps:g}; it must be finite and above zero"
+            )
+
+
+@dataclass(frozen=True)
+class Network:
+    nodes: Sequence[str]
+    links: Sequence[Link]
+
+    def __post_init__(self) -> None:
+        # Tuples, so that a network is hashable and cannot change under a running solver.
+        object.__setattr__(self, "nodes", tuple(self.nodes))
+        object.__setattr__(self, "links", tuple(self.links))
+        require_distinct("node", self.nodes)
+        require_distinct("link id", (link.id for link in self.links))
+        nodes = set(self.nodes)
+        for link in self.links:
+            for end in (link.source, link.target):
+                if end not in nodes:
+                    raise InputError(f"link {link.id!r}: {unknown('node', str(end), map(str, self.nodes))}")

@@ -1,0 +1,187 @@
+"""What a user declares: switches, cables, sessions and settings, any of which may be left out."""
+
+from __future__ import annotations
+
+import ipaddress
+import re
+from collections import Counter
+from collections.abc import Sequence
+from dataclasses import dataclass, field, replace
+from functools import cached_property
+from typing import Union
+
+from jcrs_ryu.model.errors import InputError, listing, require_distinct, unknown
+from jcrs_ryu.model.network import Link, Network
+from jcrs_ryu.model.problem import Problem
+from jcrs_ryu.model.session import Session
+from jcrs_ryu.model.settings import Settings
+
+Address = Union[ipaddress.IPv4Address, ipaddress.IPv6Address]
+Prefix = Union[ipaddress.IPv4Network, ipaddress.IPv6Network]
+
+
+@dataclass(frozen=True)
+class Node:
+    """A switch. `addresses` are the hosts and prefixes that attach to it."""
+
+    name: str
+    dpid: int | None = None
+    addresses: tuple[Prefix, ...] = ()
+
+    def __post_init__(self) -> None:
+        if self.dpid is not None and not 0 < self.dpid < 2**64:
+            raise InputError(f"node {self.name!r} has dpid {self.dpid}; it must be from 1 to 2^64 - 1")
+
+
+@dataclass(frozen=True)
+class Edge:
+    """A link both ways, or one way if `directed`. Ports tell parallel edges apart on real switches."""
+
+    source: str
+    target: str
+    capacity_bps: float | None = None
+    directed: bool = False
+    source_port: int | None = None
+    target_port: int | None = None
+
+    def __post_init__(self) -> None:
+        if self.source == self.target:
+            raise InputError(f"the link joins {self.source!r} to itself; its ends must differ")
+
+
+@dataclass(frozen=True)
+class Scenario:
+    nodes: tuple[Node, ...] = ()
+    edges: tuple[Edge, ...] = ()
+    sessions: tuple[Session, ...] = ()
+    settings: Settings = field(default_factory=Settings)
+    description: str = ""
+
+    def __post_init__(self) -> None:
+        require_distinct("node", (node.name for node in self.nodes))
+        require_distinct("dpid", (node.dpid for node in self.nodes if node.dpid))
+        require_distinct("address", (str(prefix) for node in self.nodes for prefix in node.addresses))
+        require_distinct("session name", (session.name for session in self.sessions))
+        require_distinct("port", (f"{a.source}:{a.source_port}" for a in self.arcs.values() if a.source_port))
+
+    @cached_property
+    def arcs(self) -> dict[str, Edge]:
+        """Each direction of each edge, by link id."""
+        arcs = []
+        for edge in self.edges:
+            arcs.append(replace(edge, directed=True))
+            if not edge.directed:
+                arcs.append(
+                    Edge(edge.target, edge.source, edge.capacity_bps, True, edge.target_port, edge.source_port)
+                )
+        return dict(zip(numbered([f"{arc.source}->{arc.target}" for arc in arcs]), arcs))
+
+    @cached_property
+    def dpids(self) -> dict[str, int]:
+        """Each node's datapath id: its own, else the number in names like s3 or 3, else its position."""
+        taken = {node.dpid for node in self.nodes if node.dpid}
+        free = (number for number in range(1, 2 * len(self.nodes) + 1) if number not in taken)
+        implied = _numbers_in([node.name for node in self.nodes if not node.dpid])
+        if taken & set(implied.values()):
+            implied = {}
+        return {node.name: node.dpid or implied.get(node.name) or next(free) for node in self.nodes}
+
+    def prefix(self, end: str) -> Prefix | None:
+        """Return the addresses that a session's end stands for, or None if it names a node."""
+        if end in self.dpids:
+            return None
+        if re.fullmatch(r"[0-9.]+\.[0-9.]+(/.*)?|[0-9a-fA-F]*:[0-9a-fA-F.]*:[0-9a-fA-F:.]*(/.*)?", end):
+            return parse_prefix(end)
+        raise unknown("node", end, self.dpids)
+
+    def check_ends(self, session: Session) -> None:
+        source, destination = self.prefix(session.source), self.prefix(session.destination)
+        if source and destination and source.version != destination.version:
+            raise InputError(f"session {session.name!r} mixes IPv4 and IPv6; its ends must be of one kind")
+
+    def home(self, end: str) -> str | None:
+        """Return the node that a session's end is declared to be at, by the longest matching prefix."""
+        prefix = self.prefix(end)
+        if prefix is None:
+            return end
+        homes = [(own.prefixlen, n.name) for n in self.nodes for own in n.addresses if covers(own, prefix)]
+        return max(homes)[1] if homes else None
+
+    def with_capacity(self, capacity_bps: float) -> Scenario:
+        return replace(
+            self,
+            edges=tuple(replace(edge, capacity_bps=capacity_bps) for edge in self.edges),
+            settings=replace(self.settings, default_capacity_bps=capacity_bps),
+        )
+
+    def only_placed_sessions(self) -> Scenario:
+        """Leave out the sessions with an address that no node is declared to have."""
+        placed = (s for s in self.sessions if self.home(s.source) and self.home(s.destination))
+        return replace(self, sessions=tuple(placed))
+
+    def network(self) -> Network:
+        default_bps = self.settings.default_capacity_bps
+        links, lacking = [], []
+        for link_id, arc in self.arcs.items():
+            capacity_bps = arc.capacity_bps or default_bps
+            if capacity_bps is None:
+                lacking.append(link_id)
+            else:
+                links.append(Link(link_id, arc.source, arc.target, capacity_bps))
+        if lacking:
+            raise InputError(
+                f"{len(lacking)} of {len(self.arcs)} links have no capacity ({listing(lacking, 3)}); "
+                "give them one, or pass --default-capacity"
+            )
+        return Network([node.name for node in self.nodes], links)
+
+    def problem(self) -> Problem:
+        """Return the problem as declared, for use without switches to ask."""
+        return Problem(self.network(), tuple(self._between_nodes(session) for session in self.sessions))
+
+    def _between_nodes(self, session: Session) -> Session:
+        source, destination = self.home(session.source), self.home(session.destination)
+        if source is None or destination is None:
+            end = session.source if source is None else session.destination
+            raise InputError(
+                f"session {session.name!r}: no node has {end}; list it under a node's `addresses` "
+                "(only `jcrs run` can learn where it is)"
+            )
+        return replace(session, source=source, destination=destination)
+
+
+def parse_prefix(text: str) -> Prefix:
+    try:
+        return ipaddress.ip_network(text.strip())
+    except ValueError as error:
+        raise InputError(f"{error}; write it like 10.0.1.7 or 10.0.1.0/24") from None
+
+
+def covers(outer: Prefix, inner: Prefix) -> bool:
+    return outer.version == inner.version and outer.prefixlen <= inner.prefixlen and inner[0] in outer
+
+
+def numbered(names: Sequence[str], taken: Sequence[str] = ()) -> list[str]:
+    """Make names distinct from each other and from those taken: a, a#2, a#3."""
+    used = set(taken)
+    counts: Counter[str] = Counter()
+    distinct = []
+    for name in names:
+        candidate = name
+        while candidate in used:
+            counts[name] += 1
+            candidate = f"{name}#{counts[name] + 1}"
+        used.add(candidate)
+        distinct.append(candidate)
+    return distinct
+
+
+def _numbers_in(names: Sequence[str]) -> dict[str, int]:
+    """Number the names as Mininet would, if all allow it. No switch has id 0, so a 0 moves all up by one."""
+    if not all(re.fullmatch(r"s?[0-9]{1,18}", name) for name in names):
+        return {}
+    numbers = [int(name.lstrip("s")) for name in names]
+    if len(set(numbers)) < len(numbers):
+        return {}
+    shift = int(0 in numbers)
+    return {name: number + shift for name, number in zip(names, numbers)}

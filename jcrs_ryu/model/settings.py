@@ -1,0 +1,47 @@
+"""The controller's settings, with their defaults and limits."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+
+from jcrs_ryu.model.errors import InputError, unknown
+
+SCHEMES = ("ecmp", "ecmp+meters", "jcrs")
+
+
+@dataclass(frozen=True)
+class Settings:
+    scheme: str = "jcrs"
+    default_capacity_bps: float | None = None
+    headroom: float = 0.05
+    gap: float = 1e-3
+    slot_seconds: float = 0.1
+    updates_per_slot: int = 1000
+    buckets: int = 64
+    meter_burst_seconds: float = 0.05
+
+    def __post_init__(self) -> None:
+        if self.scheme not in SCHEMES:
+            raise unknown("scheme", self.scheme, SCHEMES)
+        check_headroom(self.headroom)
+        check_gap(self.gap)
+        _check_range("slot", self.slot_seconds, 0.001, 60)
+        _check_range("updates_per_slot", self.updates_per_slot, 1, 1_000_000)
+        # Above 256 buckets Open vSwitch hashes by a method that is not proportional.
+        _check_range("buckets", self.buckets, 1, 256)
+        _check_range("meter_burst", self.meter_burst_seconds, 0.001, 10)
+
+
+def check_headroom(headroom: float) -> None:
+    if not 0 <= headroom < 1:
+        raise InputError(f"headroom is {headroom:g}; it must be at least 0 and below 1, such as 0.05 or 5%")
+
+
+def check_gap(gap: float) -> None:
+    if not 0 < gap < 1:
+        raise InputError(f"gap is {gap:g}; it must be above 0 and below 1, such as 0.001")
+
+
+def _check_range(name: str, value: float, low: float, high: float) -> None:
+    if not low <= value <= high:
+        raise InputError(f"{name} is {value:g}; it must be from {low} to {high}")

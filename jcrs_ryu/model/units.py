@@ -1,0 +1,73 @@
+"""Numbers, rates and durations as people write them."""
+
+from __future__ import annotations
+
+import math
+import re
+
+from jcrs_ryu.model.errors import InputError
+
+MBPS = 1e6
+
+_NUMBER = r"[+-]?(?:[0-9]+\.?[0-9]*|\.[0-9]+)(?:[eE][+-]?[0-9]+)?"
+_RATE = re.compile(rf"({_NUMBER})\s*([kKmMgGtT]?)(b|bps|b/s|(?i:bits?(?:/s|/sec|ps)?))?")
+_DURATION = re.compile(rf"({_NUMBER})\s*(s|ms|us)?")
+_PREFIXES = {"k": 1e3, "m": 1e6, "g": 1e9, "t": 1e12}
+
+
+def parse_number(text: str) -> float:
+    if not re.fullmatch(_NUMBER, text.strip()) or not math.isfinite(float(text)):
+        raise InputError(f"{text!r} is not a finite number; write it like 2 or 0.5")
+    return float(text)
+
+
+def parse_integer(text: str) -> int:
+    """Read a whole number that is not negative, in decimal or with 0x."""
+    text = text.strip()
+    if not re.fullmatch(r"[0-9]{1,20}|0[xX][0-9a-fA-F]{1,16}", text):
+        raise InputError(f"{text!r} is not a whole number; write it like 12 or 0x0c")
+    return int(text, 16 if "x" in text.lower() else 10)
+
+
+def parse_fraction(text: str) -> float:
+    """Read 0.05 or 5%."""
+    text = text.strip()
+    return parse_number(text[:-1]) / 100 if text.endswith("%") else parse_number(text)
+
+
+def parse_rate(text: str) -> float:
+    """Return bit/s. A bare number is Mbit/s, as in Mininet. Bytes (MB/s) are refused, not guessed.
+
+    >>> parse_rate("10"), parse_rate("10 Mbit/s"), parse_rate("1.5Gbps")
+    (10000000.0, 10000000.0, 1500000000.0)
+    """
+    match = _RATE.fullmatch(text.strip())
+    if not match:
+        raise InputError(f"{text!r} is not a rate in bits a second; write it like 10M, 10 Mbit/s or 1.5Gbps")
+    number, prefix, unit = match.groups()
+    rate_bps = float(number) * (_PREFIXES[prefix.lower()] if prefix else 1.0 if unit else MBPS)
+    if not 0 <= rate_bps < math.inf:
+        raise InputError(f"the rate {text!r} must be finite and not negative")
+    return rate_bps
+
+
+def parse_capacity(text: str) -> float:
+    capacity_bps = parse_rate(text)
+    if capacity_bps == 0:
+        raise InputError(f"the capacity {text!r} must be above zero")
+    return capacity_bps
+
+
+def parse_duration(text: str) -> float:
+    """Return seconds. A bare number is seconds."""
+    match = _DURATION.fullmatch(text.strip())
+    if not match or not 0 < float(match[1]) < math.inf:
+        raise InputError(f"{text!r} is not a positive duration; write it like 2s or 100ms")
+    return float(match[1]) / {"ms": 1e3, "us": 1e6}.get(match[2], 1.0)
+
+
+def format_rate(rate_bps: float) -> str:
+    for prefix, size in (("T", 1e12), ("G", 1e9), ("M", 1e6), ("k", 1e3)):
+        if rate_bps >= size:
+            return f"{rate_bps / size:.4g} {prefix}bit/s"
+    return f"{rate_bps:.4g} bit/s"

@@ -1,0 +1,49 @@
+"""What a rate is worth to a session."""
+
+from __future__ import annotations
+
+import math
+from dataclasses import dataclass
+from typing import Protocol, runtime_checkable
+
+from jcrs_ryu.model.errors import InputError
+from jcrs_ryu.model.units import MBPS
+
+MAX_ALPHA = 16.0
+
+
+@runtime_checkable
+class Utility(Protocol):
+    """A concave function of the rate that never decreases. It is only asked about rates above zero."""
+
+    def value(self, rate_bps: float) -> float:
+        """U(x)."""
+
+    def marginal(self, rate_bps: float) -> float:
+        """U'(x), per bit/s. At a kink, either slope will do."""
+
+
+@dataclass(frozen=True)
+class AlphaFair:
+    """U(x) = w x^(1−α) / (1−α), or w log x at α = 1, with x in Mbit/s.
+
+    α = 0 maximises throughput, 1 is proportional fairness, and larger values approach max-min fairness.
+    The unit of x matters only among sessions of different α.
+    """
+
+    weight: float = 1.0
+    alpha: float = 1.0
+
+    def __post_init__(self) -> None:
+        if not 0 < self.weight < math.inf:
+            raise InputError(f"weight is {self.weight:g}; it must be finite and above zero")
+        if not 0 <= self.alpha <= MAX_ALPHA:
+            raise InputError(f"alpha is {self.alpha:g}; it must be from 0 to {MAX_ALPHA:g}")
+
+    def value(self, rate_bps: float) -> float:
+        if self.alpha == 1:
+            return self.weight * math.log(rate_bps / MBPS)
+        return self.weight * math.pow(rate_bps / MBPS, 1 - self.alpha) / (1 - self.alpha)
+
+    def marginal(self, rate_bps: float) -> float:
+        return self.weight * math.pow(rate_bps / MBPS, -self.alpha) / MBPS
