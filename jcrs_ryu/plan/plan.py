@@ -1,0 +1,37 @@
+"""What a planner decides."""
+
+from __future__ import annotations
+
+from collections.abc import Mapping
+from dataclasses import dataclass, field
+from typing import NamedTuple
+
+from jcrs_ryu.model.problem import Problem
+
+
+class Share(NamedTuple):
+    """The part of a node's traffic for one destination that leaves by this link."""
+
+    link: str
+    share: float
+
+
+Split = tuple[Share, ...]
+
+
+@dataclass(frozen=True)
+class Plan:
+    """Source rates, and splits that carry them without a loop or an overloaded link.
+
+    `rates_bps` is by session name and `loads_bps` by link id, both in input order.
+    `splits[destination][node]` exists for every node that has a path to the destination.
+    `gap` bounds the distance to the optimum, and `converged` says whether it is within the one asked for.
+    """
+
+    problem: Problem = field(repr=False)
+    rates_bps: Mapping[str, float]
+    loads_bps: Mapping[str, float] = field(repr=False)
+    splits: Mapping[str, Mapping[str, Split]] = field(repr=False)
+    gap: float
+    converged: bool
+    slots: int

@@ -1,0 +1,152 @@
+"""A problem as arrays, scaled so that typical rates and prices are near 1 whatever the user's units."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Iterable
+from dataclasses import dataclass
+from typing import NamedTuple
+
+import numpy as np
+from numpy.typing import NDArray
+
+from jcrs_ryu.model.network import Network
+from jcrs_ryu.model.problem import Problem
+from jcrs_ryu.model.units import MBPS
+from jcrs_ryu.model.utility import AlphaFair, Utility
+
+Floats = NDArray[np.float64]
+Ints = NDArray[np.int64]
+
+# The alpha that marks a session whose utility is a Python object, which compiled code cannot call.
+CUSTOM = -1.0
+
+
+class Graph(NamedTuple):
+    """Links by index. Node n's links are out_links[out_start[n]:out_start[n + 1]], and likewise inwards."""
+
+    tail: Ints
+    head: Ints
+    capacity: Floats
+    out_start: Ints
+    out_links: Ints
+    in_start: Ints
+    in_links: Ints
+
+
+class Demand(NamedTuple):
+    """Sessions by index. `column` says which of the `destinations` a session has.
+
+    The sessions of column d are by_column[column_start[d]:column_start[d + 1]].
+    """
+
+    destinations: Ints
+    source: Ints
+    column: Ints
+    weight: Floats
+    alpha: Floats
+    min_rate: Floats
+    max_rate: Floats
+    column_start: Ints
+    by_column: Ints
+
+
+@dataclass(frozen=True)
+class ScaledUtility:
+    """A Python utility in the solver's units."""
+
+    utility: Utility
+    unit_bps: float
+    unit_utility: float
+
+    def value(self, rate: float) -> float:
+        return self.utility.value(rate * self.unit_bps) / self.unit_utility
+
+    def marginal(self, rate: float) -> float:
+        return self.utility.marginal(rate * self.unit_bps) * self.unit_bps / self.unit_utility
+
+
+@dataclass(frozen=True)
+class ArrayProblem:
+    """One unit of rate is `unit_bps`, and one of price is `unit_price` utility per bit/s."""
+
+    problem: Problem
+    graph: Graph
+    demand: Demand
+    custom: dict[int, ScaledUtility]
+    unit_bps: float
+    unit_price: float
+
+
+def to_graph(network: Network, unit_bps: float = 1.0) -> Graph:
+    index = {node: position for position, node in enumerate(network.nodes)}
+    tail = _ints(index[link.source] for link in network.links)
+    head = _ints(index[link.target] for link in network.links)
+    capacity = _floats(link.capacity_bps for link in network.links) / unit_bps
+    return Graph(tail, head, capacity, *_grouped(tail, len(index)), *_grouped(head, len(index)))
+
+
+def to_arrays(problem: Problem) -> ArrayProblem:
+    """Convert a problem that has at least one session."""
+    sessions = problem.sessions
+    graph = to_graph(problem.network)
+    index = {node: position for position, node in enumerate(problem.network.nodes)}
+    source = _ints(index[session.source] for session in sessions)
+    target = _ints(index[session.destination] for session in sessions)
+    destinations, column = np.unique(target, return_inverse=True)
+
+    # No session can pass its source's links or its destination's. That keeps the dual bound finite.
+    capacity_out = np.bincount(graph.tail, graph.capacity, len(index))
+    capacity_in = np.bincount(graph.head, graph.capacity, len(index))
+    min_bps = _floats(session.min_rate_bps for session in sessions)
+    ceiling_bps = np.minimum(capacity_out[source], capacity_in[target])
+    max_bps = np.clip(_floats(session.max_rate_bps for session in sessions), None, ceiling_bps)
+    max_bps = np.maximum(max_bps, min_bps)
+
+    fair_bps = np.minimum(
+        capacity_out[source] / np.bincount(source)[source], capacity_in[target] / np.bincount(target)[target]
+    )
+    guess_bps = np.clip(fair_bps / 2, min_bps, max_bps)
+    unit_bps = _geometric_mean(guess_bps)
+    marginals = _floats(s.utility.marginal(rate) for s, rate in zip(sessions, guess_bps.tolist()))
+    unit_price = _geometric_mean(marginals[marginals > 0])
+
+    weight, alpha, custom = np.zeros(len(sessions)), np.full(len(sessions), CUSTOM), {}
+    for position, session in enumerate(sessions):
+        utility = session.utility
+        if type(utility) is AlphaFair:
+            alpha[position] = utility.alpha
+            weight[position] = utility.weight * (unit_bps / MBPS) ** -utility.alpha / MBPS / unit_price
+        else:
+            custom[position] = ScaledUtility(utility, unit_bps, unit_price * unit_bps)
+    demand = Demand(
+        destinations,
+        source,
+        column,
+        weight,
+        alpha,
+        min_bps / unit_bps,
+        max_bps / unit_bps,
+        *_grouped(column, len(destinations)),
+    )
+    graph = graph._replace(capacity=graph.capacity / unit_bps)
+    return ArrayProblem(problem, graph, demand, custom, unit_bps, unit_price)
+
+
+def _geometric_mean(values: Floats) -> float:
+    return math.exp(np.log(values).mean()) if len(values) else 1.0
+
+
+def _grouped(keys: Ints, count: int) -> tuple[Ints, Ints]:
+    """Return where each key's run starts, and the indices sorted by key."""
+    starts = np.zeros(count + 1, np.int64)
+    np.cumsum(np.bincount(keys, minlength=count), out=starts[1:])
+    return starts, np.argsort(keys, kind="stable")
+
+
+def _ints(values: Iterable[int]) -> Ints:
+    return np.fromiter(values, np.int64)
+
+
+def _floats(values: Iterable[float]) -> Floats:
+    return np.fromiter(values, np.float64)

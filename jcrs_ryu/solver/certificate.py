@@ -1,0 +1,49 @@
+"""Proofs from link prices: how far rates are from the optimum, or that no rates meet the minimums."""
+
+from __future__ import annotations
+
+import math
+
+import numpy as np
+
+from jcrs_ryu.model.errors import InfeasibleError, listing
+from jcrs_ryu.solver.arrays import ArrayProblem, Floats
+from jcrs_ryu.solver.congestion import best_surplus, total_utility
+
+# Minimums that fill a link exactly are only ever approached, so this much short counts as met.
+MIN_RATE_TOLERANCE = 1e-6
+
+
+def utility_bound(arrays: ArrayProblem, link_prices: Floats, path_prices: Floats) -> float:
+    """Return Σ_f max_x (U(x) − q_f x) + Σ_l C_l p_l, which no feasible rates can exceed.
+
+    It holds for any link prices p ≥ 0, where q_f is the least that session f could pay for a unit of rate.
+    """
+    return best_surplus(arrays, path_prices) + float(arrays.graph.capacity @ link_prices)
+
+
+def gap(arrays: ArrayProblem, rates: Floats, bound: float) -> float:
+    """Return (bound − Σ U(x)) / Σ x U'(x), or infinity if a minimum rate is missed."""
+    value, worth = total_utility(arrays, rates)
+    if not math.isfinite(value) or (rates < arrays.demand.min_rate * (1 - MIN_RATE_TOLERANCE)).any():
+        return math.inf
+    # Saturated utilities make the sum zero; 1 is a typical session's term.
+    return max(bound - value, 0.0) / max(worth, 1e-6 if arrays.custom else 1e-300)
+
+
+def check_minimums(arrays: ArrayProblem, link_prices: Floats, path_prices: Floats) -> None:
+    """Raise if, at these prices, the minimum rates cost more than the whole network is worth."""
+    costs = arrays.demand.min_rate * path_prices
+    affordable = float(arrays.graph.capacity @ link_prices)
+    if costs.sum() <= affordable * (1 + MIN_RATE_TOLERANCE):
+        return
+    # The dearest few already make the proof; others on the same bottlenecks pay a like price.
+    dearest_first = np.argsort(-path_prices, kind="stable")
+    last_needed = dearest_first[np.argmax(costs[dearest_first].cumsum() > affordable)]
+    blamed = np.flatnonzero((costs > 0) & (path_prices >= path_prices[last_needed] / 2))
+    names = [arrays.problem.sessions[f].name for f in blamed]
+    raise InfeasibleError(
+        f"the minimum rates of session {listing(map(repr, names))} cannot all be met: the links that they "
+        "need have too little capacity; lower a min_rate or add capacity",
+        names,
+    )

@@ -1,0 +1,54 @@
+"""Congestion control alone: the best rates that ECMP's routes can carry."""
+
+from __future__ import annotations
+
+import numpy as np
+
+from jcrs_ryu.solver import feasible
+from jcrs_ryu.solver.arrays import ArrayProblem, Floats
+from jcrs_ryu.solver.balance import Balance
+from jcrs_ryu.solver.congestion import update_rates
+from jcrs_ryu.solver.iteration import Iteration, Solution
+from jcrs_ryu.solver.routing import Routing, along_routes, push, shortest_routing
+
+
+class FixedRouteIteration(Iteration):
+    """A primal-dual method on A x ≤ C, where A[link, session] is the share that the routes give the link.
+
+    Steps are scaled by A's column and row sums, which makes it converge at any ρ.
+    """
+
+    def __init__(self, arrays: ArrayProblem, target_gap: float) -> None:
+        super().__init__(arrays, target_gap)
+        self._routing = shortest_routing(arrays.graph, arrays.demand.destinations)
+        self._rates = np.zeros(len(arrays.demand.source))
+        self._prices = np.zeros(len(arrays.graph.tail))
+        self._hops = self._path_prices(np.ones_like(self._prices))
+        self._crowd = np.maximum(self._loads(np.ones_like(self._rates)), 1e-9)
+        self._rho = 0.5
+        self._balance = Balance(*self._position())
+
+    def _run(self, count: int) -> None:
+        for _ in range(count):
+            before = self._rates.copy()
+            update_rates(self.arrays, self._path_prices(self._prices), self._rho * self._hops, self._rates)
+            excess = self._loads(2 * self._rates - before) - self.arrays.graph.capacity
+            self._prices = np.maximum(self._prices + self._rho * excess / self._crowd, 0)
+
+    def _feasible(self) -> tuple[Routing, Floats]:
+        return self._routing, feasible.fit(self.arrays.graph, self.arrays.demand, self._routing, self._rates)
+
+    def _link_prices(self) -> Floats:
+        return self._prices
+
+    def _path_prices(self, link_prices: Floats) -> Floats:
+        return along_routes(self.arrays.graph, self.arrays.demand, self._routing, link_prices, False)
+
+    def _retune(self, best: Solution) -> None:
+        self._rho *= self._balance.factor(self.slots, self._rho, *self._position())
+
+    def _loads(self, rates: Floats) -> Floats:
+        return push(self.arrays.graph, self.arrays.demand, self._routing, rates)[0]
+
+    def _position(self) -> tuple[Floats, Floats]:
+        return self._rates * np.sqrt(self._hops), self._prices * np.sqrt(self._crowd)

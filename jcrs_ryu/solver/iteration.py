@@ -1,0 +1,101 @@
+"""The loop that every method shares: run slots, certify now and then, keep the best feasible answer."""
+
+from __future__ import annotations
+
+import math
+from abc import ABC, abstractmethod
+from dataclasses import dataclass
+
+import numpy as np
+
+from jcrs_ryu.solver import certificate
+from jcrs_ryu.solver.arrays import ArrayProblem, Floats
+from jcrs_ryu.solver.routing import Routing
+
+
+@dataclass(frozen=True)
+class Solution:
+    """Rates that overload no link when sent through the routing, in the solver's units."""
+
+    routing: Routing
+    source_rates: Floats
+    gap: float
+    slots: int
+
+
+class Iteration(ABC):
+    def __init__(self, arrays: ArrayProblem, target_gap: float) -> None:
+        self.arrays = arrays
+        self.target_gap = target_gap
+        self.slots = 0
+        self._next_review = _FIRST_REVIEW
+        self._bound = math.inf
+        self._best: Solution | None = None
+        self._last_prices = np.zeros(len(arrays.graph.tail))
+
+    def advance(self, count: int) -> Solution:
+        """Run up to `count` slots, stopping early when the target gap is first certified.
+
+        Reviews fall on fixed slots, so the iterates do not depend on how the calls divide them up.
+        Once certified, the answer stays as it is while further slots refine the virtual queues.
+        """
+        if self._best and self._best.gap <= self.target_gap:
+            self._run(count)
+            return self._best
+        end = self.slots + count
+        while self._next_review <= end:
+            self._run_to(self._next_review)
+            self._next_review += max(_FIRST_REVIEW, min(self.slots // 8, 200))
+            self._best = self._certify()
+            if self._best.gap <= self.target_gap:
+                return self._best
+            self._retune(self._best)
+        self._run_to(end)
+        return self._best or self._certify()
+
+    def _run_to(self, slot: int) -> None:
+        self._run(slot - self.slots)
+        self.slots = slot
+
+    def _certify(self) -> Solution:
+        arrays = self.arrays
+        link_prices = self._link_prices()
+        path_prices = self._path_prices(link_prices)
+        if arrays.demand.min_rate.any():
+            # When the minimums cannot be met, prices climb for ever on the links to blame.
+            rise = np.maximum(link_prices - self._last_prices, 0)
+            certificate.check_minimums(arrays, rise, self._path_prices(rise))
+            certificate.check_minimums(arrays, link_prices, path_prices)
+            self._last_prices = link_prices
+        self._bound = min(self._bound, certificate.utility_bound(arrays, link_prices, path_prices))
+        candidates = [self._feasible()]
+        if self._best:
+            candidates.append((self._best.routing, self._best.source_rates))
+        solutions = (
+            Solution(routing, rates, certificate.gap(arrays, rates, self._bound), self.slots)
+            for routing, rates in candidates
+        )
+        return min(solutions, key=lambda solution: solution.gap)
+
+    @abstractmethod
+    def _run(self, count: int) -> None:
+        """Run this many slots."""
+
+    @abstractmethod
+    def _feasible(self) -> tuple[Routing, Floats]:
+        """Return splits and source rates near the iterate that overload no link."""
+
+    @abstractmethod
+    def _link_prices(self) -> Floats:
+        """Return the iterate's price of each link, never negative."""
+
+    @abstractmethod
+    def _path_prices(self, link_prices: Floats) -> Floats:
+        """Return the least that each session could pay for a unit of rate."""
+
+    @abstractmethod
+    def _retune(self, best: Solution) -> None:
+        """Adjust step sizes after a review that fell short."""
+
+
+_FIRST_REVIEW = 25
