@@ -21,9 +21,7 @@ __version__ = "0.1.0"
 __all__ = ["AlphaFair", "InputError", "Link", "Network", "Session", "Utility", "solve"]
 
 
-def solve(
-    network: Network, sessions: Iterable[Session], *, gap: float = 1e-3, headroom: float = 0.0
-) -> Plan:
+def solve(network: Network, sessions: Iterable[Session], *, gap: float = 1e-3, headroom: float = 0.0) -> Plan:
     """Return the source rates and loop-free splits that maximise the sessions' total utility.
 
     >>> network = Network(["a", "b"], [Link("ab", "a", "b", 9e6)])

@@ -48,7 +48,9 @@ def _scenario(document: dict[str, Any]) -> Scenario:
     for index, link in enumerate(_objects(document, key)):
         with located(f"{key}[{index}]"):
             capacity_bps = None if link.get("capacity") is None else parse_capacity(_text(link, "capacity"))
-            edges.append(Edge(_end(link, "source", names), _end(link, "target", names), capacity_bps, directed))
+            edges.append(
+                Edge(_end(link, "source", names), _end(link, "target", names), capacity_bps, directed)
+            )
     return Scenario(tuple(Node(name) for name in names.values()), tuple(edges))
 
 

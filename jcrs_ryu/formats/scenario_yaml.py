@@ -50,7 +50,9 @@ def read(text: str, file: str) -> Scenario:
     description = top["description"].text() if "description" in top else ""
     with located(file):
         scenario = Scenario(tuple(nodes), tuple(edges), (), settings, description)
-    return with_sessions(scenario, [(item.place, item.fields(SESSION_FIELDS)) for item in entries("sessions")])
+    return with_sessions(
+        scenario, [(item.place, item.fields(SESSION_FIELDS)) for item in entries("sessions")]
+    )
 
 
 def _check_version(root: Item) -> None:

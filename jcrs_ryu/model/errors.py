@@ -46,7 +46,9 @@ def unknown(kind: str, name: str, known: Iterable[str]) -> InputError:
     nearest = difflib.get_close_matches(name.lower(), by_lower_case, n=1)
     if nearest:
         return InputError(f"unknown {kind} {name!r}; did you mean {by_lower_case[nearest[0]]!r}?")
-    return InputError(f"unknown {kind} {name!r}; " + (f"use one of {listing(known)}" if known else "none exist"))
+    return InputError(
+        f"unknown {kind} {name!r}; " + (f"use one of {listing(known)}" if known else "none exist")
+    )
 
 
 def require_distinct(kind: str, names: Iterable[object]) -> None:

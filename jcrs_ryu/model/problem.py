@@ -39,7 +39,9 @@ class Problem:
         check_headroom(headroom)
         if headroom == 0:
             return self
-        links = [replace(link, capacity_bps=link.capacity_bps * (1 - headroom)) for link in self.network.links]
+        links = [
+            replace(link, capacity_bps=link.capacity_bps * (1 - headroom)) for link in self.network.links
+        ]
         return Problem(Network(self.network.nodes, links), self.sessions)
 
 

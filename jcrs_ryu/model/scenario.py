@@ -72,7 +72,9 @@ class Scenario:
             arcs.append(replace(edge, directed=True))
             if not edge.directed:
                 arcs.append(
-                    Edge(edge.target, edge.source, edge.capacity_bps, True, edge.target_port, edge.source_port)
+                    Edge(
+                        edge.target, edge.source, edge.capacity_bps, True, edge.target_port, edge.source_port
+                    )
                 )
         return dict(zip(numbered([f"{arc.source}->{arc.target}" for arc in arcs]), arcs))
 

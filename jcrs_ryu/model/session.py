@@ -28,7 +28,9 @@ class Session:
         if not isinstance(self.utility, (AlphaFair, Utility)):
             raise InputError(f"{what} has the utility {self.utility!r}; it needs value() and marginal()")
         if not 0 <= self.min_rate_bps < math.inf:
-            raise InputError(f"{what} has minimum rate {self.min_rate_bps:g}; it must be finite, zero or more")
+            raise InputError(
+                f"{what} has minimum rate {self.min_rate_bps:g}; it must be finite, zero or more"
+            )
         if not self.max_rate_bps > 0:
             raise InputError(f"{what} has maximum rate {self.max_rate_bps:g}; it must be above zero")
         if self.min_rate_bps > self.max_rate_bps:

@@ -55,7 +55,10 @@ class Planner(ABC):
         return Plan(
             problem,
             {s.name: min(rate_bps, s.max_rate_bps) for s, rate_bps in zip(problem.sessions, rates_bps)},
-            {k.id: min(bps, k.capacity_bps) for k, bps in zip(network.links, (loads * arrays.unit_bps).tolist())},
+            {
+                k.id: min(bps, k.capacity_bps)
+                for k, bps in zip(network.links, (loads * arrays.unit_bps).tolist())
+            },
             splits,
             solution.gap,
             solution.gap <= self._gap,
@@ -84,3 +87,9 @@ def planner_for(scheme: str, gap: float) -> Planner:
 def best_plan(problem: Problem, gap: float, scheme: str = "jcrs") -> Plan:
     """Run until the gap is certified, or for MAX_SLOTS."""
     return planner_for(scheme, gap).advance(problem, MAX_SLOTS)
+
+
+def check_minimums(problem: Problem) -> None:
+    """Raise if the minimum rates cannot all be met. Any plan with a finite gap meets them."""
+    if any(session.min_rate_bps for session in problem.sessions):
+        best_plan(problem, gap=0.5)

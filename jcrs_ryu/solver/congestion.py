@@ -16,7 +16,9 @@ def update_rates(arrays: ArrayProblem, prices: Floats, stiffness: Floats, rates:
     update_alpha_fair_rates(demand, prices, stiffness, rates)
     for f, utility in arrays.custom.items():
         low, high = float(demand.min_rate[f]), float(demand.max_rate[f])
-        rates[f] = _bisect(utility, float(prices[f] - stiffness[f] * rates[f]), float(stiffness[f]), low, high)
+        rates[f] = _bisect(
+            utility, float(prices[f] - stiffness[f] * rates[f]), float(stiffness[f]), low, high
+        )
 
 
 def total_utility(arrays: ArrayProblem, rates: Floats) -> tuple[float, float]:

@@ -46,7 +46,9 @@ def paper_steps(arrays: ArrayProblem, rho: float, tau: float = 1.6) -> Steps:
     beta = 1.001 * (degree[graph.tail] + degree[graph.head])
     queue = demand.source * len(demand.destinations) + demand.column
     _, which, counts = np.unique(queue, return_inverse=True, return_counts=True)
-    return Steps(float(rho), float(tau), beta, counts[which].astype(float), np.zeros(len(demand.destinations)))
+    return Steps(
+        float(rho), float(tau), beta, counts[which].astype(float), np.zeros(len(demand.destinations))
+    )
 
 
 def carried_over(state: State, old: ArrayProblem, new: ArrayProblem) -> State:
@@ -69,7 +71,9 @@ def carried_over(state: State, old: ArrayProblem, new: ArrayProblem) -> State:
     nodes, links, sessions, columns = map(shared, names(old), names(new))
     rate_scale, price_scale = old.unit_bps / new.unit_bps, old.unit_price / new.unit_price
     warm = empty_state(new)
-    warm.link_rates[np.ix_(links[1], columns[1])] = state.link_rates[np.ix_(links[0], columns[0])] * rate_scale
+    warm.link_rates[np.ix_(links[1], columns[1])] = (
+        state.link_rates[np.ix_(links[0], columns[0])] * rate_scale
+    )
     warm.source_rates[sessions[1]] = state.source_rates[sessions[0]] * rate_scale
     queues = state.virtual_queues[np.ix_(nodes[0], columns[0])] * price_scale
     warm.virtual_queues[np.ix_(nodes[1], columns[1])] = queues

@@ -1,0 +1,45 @@
+"""The `jcrs` command. Each command's module imports its heavy parts only when it runs."""
+
+from __future__ import annotations
+
+import argparse
+import os
+import signal
+import sys
+from collections.abc import Sequence
+
+from jcrs_ryu import __version__
+from jcrs_ryu.cli import check, compare, lab, run, solve
+from jcrs_ryu.model.errors import InputError, RunError
+
+
+def main(argv: Sequence[str] | None = None) -> int:
+    parser = argparse.ArgumentParser(
+        prog="jcrs",
+        description="Joint congestion control and multipath routing for OpenFlow networks.",
+        epilog="Exit status: 0 done, 1 failed while running, 2 bad input.",
+        allow_abbrev=False,
+    )
+    parser.add_argument("--version", action="version", version=f"jcrs {__version__}")
+    commands = parser.add_subparsers(dest="command", required=True, metavar="COMMAND")
+    for module in (check, solve, run, lab, compare):
+        name = module.__name__.rpartition(".")[2]
+        command = commands.add_parser(
+            name, help=module.__doc__, description=module.__doc__, allow_abbrev=False
+        )
+        module.add_arguments(command)
+        command.set_defaults(execute=module.execute)
+    args = parser.parse_args(argv)
+    try:
+        status: int = args.execute(args)
+        sys.stdout.flush()
+        return status
+    except (InputError, RunError) as error:
+        print(f"jcrs {args.command}: {error}", file=sys.stderr)
+        return 2 if isinstance(error, InputError) else 1
+    except KeyboardInterrupt:
+        print(f"\njcrs {args.command}: interrupted", file=sys.stderr)
+        return 128 + signal.SIGINT
+    except BrokenPipeError:  # As in `jcrs solve b4 | head`. Python would complain again as it exits.
+        os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
+        return 128 + signal.SIGPIPE

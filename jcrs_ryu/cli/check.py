@@ -1,0 +1,42 @@
+"""Validate a network and its sessions, and describe them."""
+
+from __future__ import annotations
+
+import argparse
+
+from jcrs_ryu.cli import options
+from jcrs_ryu.cli.output import print_json, print_table
+from jcrs_ryu.model.units import format_rate
+
+
+def add_arguments(parser: argparse.ArgumentParser) -> None:
+    options.add_network(parser)
+    options.add_json(parser)
+
+
+def execute(args: argparse.Namespace) -> int:
+    scenario = options.scenario_from(args)
+    network = scenario.network()
+    # Sessions whose hosts only the controller can find are valid, but cannot be checked further.
+    problem = scenario.only_placed_sessions().problem()
+    if any(session.min_rate_bps for session in problem.sessions):
+        from jcrs_ryu.plan.planners import check_minimums
+
+        check_minimums(problem)
+    total_bps = sum(link.capacity_bps for link in network.links)
+    counts = {"nodes": len(network.nodes), "links": len(network.links), "sessions": len(scenario.sessions)}
+    if args.json:
+        print_json({**counts, "total_capacity_bps": total_bps, "dpids": scenario.dpids})
+        return 0
+    print(f"{args.network} is valid. {scenario.description}".rstrip())
+    print("{nodes} nodes, {links} directed links, {sessions} sessions".format(**counts))
+    print(f"total capacity {format_rate(total_bps)}")
+    if len(problem.sessions) < len(scenario.sessions):
+        waiting = len(scenario.sessions) - len(problem.sessions)
+        print(f"{waiting} of the sessions will start when the controller has seen their hosts")
+    if scenario.nodes:
+        print()
+        print_table(
+            ("node", "datapath id"), ((name, f"{dpid:016x}") for name, dpid in scenario.dpids.items())
+        )
+    return 0

@@ -1,0 +1,100 @@
+"""Print the optimal source rates and split ratios."""
+
+from __future__ import annotations
+
+import argparse
+import math
+import time
+from typing import Any
+
+from jcrs_ryu.cli import options
+from jcrs_ryu.cli.output import print_json, print_table, session_keys, warn
+from jcrs_ryu.model.errors import located
+from jcrs_ryu.model.problem import Problem
+from jcrs_ryu.model.scenario import Scenario
+from jcrs_ryu.model.units import format_rate, parse_fraction
+from jcrs_ryu.plan.plan import Plan
+
+
+def add_arguments(parser: argparse.ArgumentParser) -> None:
+    options.add_network(parser, "gap")
+    parser.add_argument(
+        "--headroom", metavar="FRACTION", default="0", help="share of each link to keep free (default 0)"
+    )
+    options.add_json(parser)
+
+
+def execute(args: argparse.Namespace) -> int:
+    scenario = options.scenario_with_sessions(args)
+    problem = scenario.problem()
+    with located("--headroom"):
+        usable = problem.with_headroom(parse_fraction(args.headroom))
+
+    from jcrs_ryu.plan.planners import best_plan
+
+    started = time.perf_counter()
+    plan = best_plan(usable, scenario.settings.gap)
+    seconds = time.perf_counter() - started
+    if args.json:
+        print_json(_document(scenario, problem, plan, seconds))
+    else:
+        _print_plan(scenario, problem, plan, seconds)
+    if not plan.converged:
+        warn(
+            f"stopped after {plan.slots} slots at a gap of {plan.gap:.2g}, short of {scenario.settings.gap:g}"
+        )
+    return 0 if plan.converged else 1
+
+
+def _document(scenario: Scenario, problem: Problem, plan: Plan, seconds: float) -> dict[str, Any]:
+    return {
+        "version": 1,
+        "sessions": [{**session_keys(s), "rate_bps": plan.rates_bps[s.name]} for s in scenario.sessions],
+        "links": [{**vars(link), "load_bps": plan.loads_bps[link.id]} for link in problem.network.links],
+        "splits": {
+            destination: {node: [share._asdict() for share in split] for node, split in splits.items()}
+            for destination, splits in plan.splits.items()
+        },
+        "gap": plan.gap if math.isfinite(plan.gap) else None,
+        "converged": plan.converged,
+        "slots": plan.slots,
+        "solve_seconds": seconds,
+    }
+
+
+def _print_plan(scenario: Scenario, problem: Problem, plan: Plan, seconds: float) -> None:
+    print_table(
+        ("session", "source", "destination", "rate"),
+        ((s.name, s.source, s.destination, format_rate(plan.rates_bps[s.name])) for s in scenario.sessions),
+        text_columns=3,
+    )
+    print()
+    loaded = [(link, plan.loads_bps[link.id]) for link in problem.network.links if plan.loads_bps[link.id]]
+    print_table(
+        ("link", "load", "capacity", "use"),
+        (
+            (k.id, format_rate(bps), format_rate(k.capacity_bps), f"{bps / k.capacity_bps:.0%}")
+            for k, bps in loaded
+        ),
+    )
+    print()
+    print_table(("destination", "at", "split"), _used_splits(problem, plan), text_columns=3)
+    print(f"\ngap {plan.gap:.2g} after {plan.slots} slots, {seconds:.2f} s")
+
+
+def _used_splits(problem: Problem, plan: Plan) -> list[tuple[str, str, str]]:
+    """List the splits that the sessions' traffic meets. The rest are shortest paths."""
+    target = {link.id: link.target for link in problem.network.links}
+    sources: dict[str, list[str]] = {}
+    for session in problem.sessions:
+        sources.setdefault(session.destination, []).append(session.source)
+    rows = []
+    for destination, reached in sources.items():
+        seen = {destination}
+        for node in reached:  # Grows as the traffic spreads.
+            if node not in seen:
+                seen.add(node)
+                split = plan.splits[destination][node]
+                reached.extend(target[link] for link, _ in split)
+                rows.append((destination, node, ", ".join(f"{link} {share:.1%}" for link, share in split)))
+    return rows

@@ -1,0 +1,81 @@
+"""The discovered switches and links as a network, with the scenario's names and capacities."""
+
+from __future__ import annotations
+
+from collections import defaultdict
+from collections.abc import Mapping
+from dataclasses import dataclass
+from typing import NamedTuple
+
+from jcrs_ryu.controller.discovery import Discovery, Port
+from jcrs_ryu.controller.intent import Endpoint
+from jcrs_ryu.model.network import Link, Network
+from jcrs_ryu.model.scenario import Scenario, numbered
+
+# For a port that reports no speed, when nothing else gives one.
+ASSUMED_CAPACITY_BPS = 1e9
+
+
+class Wire(NamedTuple):
+    """The port that a link leaves by, and where its capacity came from."""
+
+    port: Endpoint
+    capacity_origin: str
+
+
+@dataclass(frozen=True)
+class Fabric:
+    """Nodes and links keep the scenario's order, so that the solver's steps are those of `jcrs solve`."""
+
+    network: Network
+    dpids: Mapping[str, int]
+    wires: Mapping[str, Wire]
+
+
+def survey(scenario: Scenario, discovery: Discovery) -> Fabric:
+    dpids = {name: dpid for name, dpid in scenario.dpids.items() if dpid in discovery.switches}
+    strangers = sorted(discovery.switches.keys() - set(dpids.values()))
+    labels = [f"s{dpid}" if dpid < 10**6 else f"{dpid:016x}" for dpid in strangers]
+    dpids.update(zip(numbered(labels, taken=list(scenario.dpids)), strangers))
+    names = {dpid: name for name, dpid in dpids.items()}
+
+    links, wires = [], {}
+    for link_id, (endpoint, port) in _identify(scenario, discovery, names).items():
+        if port.peer and discovery.is_usable(endpoint):
+            arc = scenario.arcs.get(link_id)
+            offers = (
+                (arc and arc.capacity_bps, "scenario"),
+                (scenario.settings.default_capacity_bps, "default"),
+                (port.state.speed_bps, "port speed"),
+                (ASSUMED_CAPACITY_BPS, "assumed"),
+            )
+            capacity_bps, origin = next((bps, origin) for bps, origin in offers if bps)
+            links.append(Link(link_id, names[endpoint.dpid], names[port.peer.dpid], capacity_bps))
+            wires[link_id] = Wire(endpoint, origin)
+    return Fabric(Network(list(dpids), links), dpids, wires)
+
+
+def _identify(
+    scenario: Scenario, discovery: Discovery, names: Mapping[int, str]
+) -> dict[str, tuple[Endpoint, Port]]:
+    """Give every link ever seen an id. Parallel links that name no port are matched in port order.
+
+    Links that are down take part too, or a survivor would inherit its twin's capacity.
+    """
+    unmatched: dict[tuple[str, str], dict[int, tuple[Endpoint, Port]]] = defaultdict(dict)
+    for endpoint, port in sorted(discovery.ports(), key=lambda item: item[0]):
+        if port.peer and port.peer.dpid in names and port.peer.dpid != endpoint.dpid:
+            unmatched[names[endpoint.dpid], names[port.peer.dpid]][endpoint.port] = endpoint, port
+    found = {}
+    for link_id, arc in sorted(
+        scenario.arcs.items(), key=lambda item: not (item[1].source_port or item[1].target_port)
+    ):
+        candidates = unmatched[arc.source, arc.target]
+        for number, (_, port) in candidates.items():
+            if arc.source_port in (None, number) and port.peer and arc.target_port in (None, port.peer.port):
+                found[link_id] = candidates.pop(number)
+                break
+    links = {link_id: found[link_id] for link_id in scenario.arcs if link_id in found}
+    for (source, target), candidates in unmatched.items():
+        links.update((f"{source}:{number}->{target}", link) for number, link in candidates.items())
+    return links

@@ -1,0 +1,82 @@
+"""The few fields of an Ethernet frame that the controller acts on."""
+
+from __future__ import annotations
+
+from ipaddress import IPv4Address, IPv6Address
+from typing import NamedTuple
+
+from jcrs_ryu.model.scenario import Address
+
+IPV4, ARP, IPV6, LLDP = 0x0800, 0x0806, 0x86DD, 0x88CC
+ICMPV6, NEIGHBOUR_SOLICITATION, NEIGHBOUR_ADVERTISEMENT = 58, 135, 136
+_VLAN_TAGS = (0x8100, 0x88A8)
+
+
+class MalformedFrameError(ValueError):
+    pass
+
+
+class Frame(NamedTuple):
+    """`address` is the sender's. It is `claimed` if ARP or neighbour discovery says so: a router also
+    sends packets from addresses that are not its own. `wanted` is the address that the frame asks for.
+    """
+
+    source: str
+    destination: str
+    ethertype: int
+    address: Address | None = None
+    claimed: bool = False
+    wanted: Address | None = None
+
+
+def is_group(mac: str) -> bool:
+    return bool(int(mac[:2], 16) & 1)
+
+
+def parse(data: bytes) -> Frame:
+    start = 12
+    while int.from_bytes(data[start : start + 2], "big") in _VLAN_TAGS and start < 20:
+        start += 4
+    _need(data, start + 2)
+    frame = Frame(data[6:12].hex(":"), data[:6].hex(":"), int.from_bytes(data[start : start + 2], "big"))
+    if is_group(frame.source) or not any(data[6:12]):
+        raise MalformedFrameError("the source address is not a host's")
+    payload = data[start + 2 :]
+    if frame.ethertype == ARP:
+        frame = _arp(frame, payload)
+    elif frame.ethertype == IPV4:
+        _need(payload, 20)
+        frame = frame._replace(address=IPv4Address(payload[12:16]))
+    elif frame.ethertype == IPV6:
+        frame = _ipv6(frame, payload)
+    if frame.address and (frame.address.is_unspecified or frame.address.is_multicast):
+        # A host that tests whether an address is free: everyone must hear it, and it owns nothing yet.
+        return Frame(*frame[:3])
+    return frame
+
+
+def _arp(frame: Frame, payload: bytes) -> Frame:
+    _need(payload, 28)
+    if payload[2:6] != b"\x08\x00\x06\x04":
+        raise MalformedFrameError("the ARP packet is not for IPv4 over Ethernet")
+    sender, target = IPv4Address(payload[14:18]), IPv4Address(payload[24:28])
+    asks = payload[6:8] == b"\x00\x01" and target != sender
+    return frame._replace(address=sender, claimed=True, wanted=target if asks else None)
+
+
+def _ipv6(frame: Frame, payload: bytes) -> Frame:
+    _need(payload, 40)
+    frame = frame._replace(address=IPv6Address(payload[8:24]))
+    kind = payload[40] if payload[6] == ICMPV6 and len(payload) > 40 else None
+    if kind not in (NEIGHBOUR_SOLICITATION, NEIGHBOUR_ADVERTISEMENT):
+        return frame
+    _need(payload, 64)
+    target = IPv6Address(payload[48:64])
+    if kind == NEIGHBOUR_SOLICITATION:
+        return frame._replace(claimed=True, wanted=target)
+    return frame._replace(address=target, claimed=True)
+
+
+def _need(data: bytes, length: int) -> None:
+    if len(data) < length:
+        raise MalformedFrameError("the frame is truncated")

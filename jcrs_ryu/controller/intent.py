@@ -1,0 +1,97 @@
+"""What the controller and the OpenFlow side tell each other."""
+
+from __future__ import annotations
+
+from collections.abc import Mapping
+from dataclasses import dataclass, field
+from typing import NamedTuple
+
+from jcrs_ryu.model.scenario import Prefix
+
+# The output port of each of a select group's equal buckets.
+Buckets = tuple[int, ...]
+
+
+class Endpoint(NamedTuple):
+    dpid: int
+    port: int
+
+
+class PortState(NamedTuple):
+    number: int
+    name: str
+    mac: str
+    up: bool
+    speed_bps: float
+
+
+class Packet(NamedTuple):
+    """A frame to send out of some ports of one switch."""
+
+    dpid: int
+    ports: tuple[int, ...]
+    data: bytes
+
+
+class Pair(NamedTuple):
+    """Two hosts' MAC addresses."""
+
+    source: str
+    destination: str
+
+
+class Selector(NamedTuple):
+    """Traffic that hosts send into a switch. None matches anything."""
+
+    source_mac: str | None = None
+    destination_mac: str | None = None
+    source_prefix: Prefix | None = None
+    destination_prefix: Prefix | None = None
+
+
+class Limit(NamedTuple):
+    """A session's rate, to be enforced at its source."""
+
+    name: str
+    selectors: tuple[Selector, ...]
+    rate_bps: float
+    burst_bits: float
+
+
+@dataclass(frozen=True)
+class SwitchIntent:
+    """`peers` gives the switch behind each link port, if known, and `routes` the buckets for each route id.
+
+    `known_pairs` is the traffic, with the port it enters by, of which the controller needs no more copies.
+    """
+
+    peers: Mapping[int, int | None]
+    routes: Mapping[int, Buckets]
+    limits: tuple[Limit, ...]
+    known_pairs: Mapping[Pair, int]
+
+
+@dataclass(frozen=True)
+class Intent:
+    """The whole network as it should be.
+
+    `hosts` places each MAC address, and `route_ids` names the route to each switch. `sought` are the
+    prefixes whose hosts have not been found. While `holding`, the picture is incomplete, and whatever
+    the switches already forward by must stay.
+    """
+
+    switches: Mapping[int, SwitchIntent] = field(default_factory=dict)
+    hosts: Mapping[str, Endpoint] = field(default_factory=dict)
+    route_ids: Mapping[int, int] = field(default_factory=dict)
+    sought: tuple[Prefix, ...] = ()
+    holding: bool = False
+
+
+@dataclass(frozen=True)
+class Inherited:
+    """What a switch still holds from an earlier connection, perhaps to an earlier controller."""
+
+    link_ports: frozenset[int] = frozenset()
+    host_ports: Mapping[str, int] = field(default_factory=dict)
+    routes: Mapping[int, Buckets] = field(default_factory=dict)
+    pairs: Mapping[Pair, int] = field(default_factory=dict)

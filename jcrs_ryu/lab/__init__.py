@@ -1,0 +1,1 @@
+"""A private Mininet with real Open vSwitch, real TCP, and its measurement."""

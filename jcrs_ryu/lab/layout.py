@@ -1,0 +1,174 @@
+"""The switches, cables and hosts that a scenario means in the lab. It only describes them."""
+
+from __future__ import annotations
+
+import ipaddress
+from collections import defaultdict, deque
+from collections.abc import Iterator
+from dataclasses import dataclass, replace
+from itertools import chain, islice
+from typing import NamedTuple
+
+from jcrs_ryu.model.errors import InputError
+from jcrs_ryu.model.network import Link
+from jcrs_ryu.model.scenario import Address, Prefix, Scenario, covers
+from jcrs_ryu.model.session import Session
+
+_POOLS = (ipaddress.IPv4Network("10.0.0.0/16"), ipaddress.IPv4Network("198.18.0.0/16"))
+
+
+class Cable(NamedTuple):
+    forward: Link
+    backward: Link
+    source_port: int
+    target_port: int
+
+
+class Host(NamedTuple):
+    name: str
+    node: str
+    port: int
+    ipv4: Address
+    ipv6: Address
+
+
+class Route(NamedTuple):
+    """The hosts that play a session, and the address that the sender connects to."""
+
+    sender: Host
+    receiver: Host
+    address: Address
+
+
+@dataclass(frozen=True)
+class Layout:
+    """`scenario` is the one for the controller, and `switches` gives each node's name in Mininet."""
+
+    scenario: Scenario
+    switches: dict[str, str]
+    cables: list[Cable]
+    hosts: list[Host]
+    routes: dict[str, Route]
+
+
+def lay_out(scenario: Scenario) -> Layout:
+    """Give every switch one host, and one more for each address or prefix that a session names."""
+    if not scenario.nodes:
+        raise InputError("the scenario has no nodes, so there is no network to build")
+    scenario.problem()
+    dpids = scenario.dpids
+    # Interface names are short, and a node's name may be any text.
+    numbers = dpids if max(dpids.values()) < 10**4 else {name: n for n, name in enumerate(dpids, 1)}
+    ports = _Ports(scenario)
+    cables = list(_cables(scenario, ports))
+    hosts = _Hosts(scenario, numbers, ports)
+    routes = {session.name: hosts.route(session) for session in scenario.sessions}
+    switches = {node: f"s{number}" for node, number in numbers.items()}
+    return Layout(scenario, switches, cables, list(hosts.by_end.values()), routes)
+
+
+def with_distinct_senders(scenario: Scenario) -> Scenario:
+    """Give an address of its own to each further session between the same two nodes, to meter it apart."""
+    pool = _free_addresses(scenario, skip=2**15)
+    nodes = {node.name: node for node in scenario.nodes}
+    sessions, seen = [], set()
+    for session in scenario.sessions:
+        ends = session.source, session.destination
+        target = scenario.prefix(session.destination)
+        if ends in seen and session.source in nodes and not (target and target.version == 6):
+            node, prefix = nodes[session.source], ipaddress.ip_network(next(pool))
+            nodes[node.name] = replace(node, addresses=(*node.addresses, prefix))
+            session = replace(session, source=str(prefix))
+        seen.add(ends)
+        sessions.append(session)
+    return replace(scenario, nodes=tuple(nodes.values()), sessions=tuple(sessions))
+
+
+class _Ports:
+    def __init__(self, scenario: Scenario) -> None:
+        self._taken: dict[str, set[int | None]] = defaultdict(set)
+        for arc in scenario.arcs.values():
+            self._taken[arc.source].add(arc.source_port)
+            self._taken[arc.target].add(arc.target_port)
+
+    def take(self, node: str) -> int:
+        port = next(port for port in range(1, 2**16) if port not in self._taken[node])
+        self._taken[node].add(port)
+        return port
+
+
+def _cables(scenario: Scenario, ports: _Ports) -> Iterator[Cable]:
+    waiting: dict[tuple[str, str], deque[Link]] = defaultdict(deque)
+    for link in scenario.network().links:
+        if waiting[link.target, link.source]:
+            forward = waiting[link.target, link.source].popleft()
+            there, back = scenario.arcs[forward.id], scenario.arcs[link.id]
+            source_port = there.source_port or back.target_port or ports.take(forward.source)
+            yield Cable(
+                forward, link, source_port, there.target_port or back.source_port or ports.take(link.source)
+            )
+        else:
+            waiting[link.source, link.target].append(link)
+    for link in chain(*waiting.values()):
+        raise InputError(
+            f"link {link.id} has no link back; the lab's cables carry traffic both ways, so add one"
+        )
+
+
+class _Hosts:
+    def __init__(self, scenario: Scenario, numbers: dict[str, int], ports: _Ports) -> None:
+        self._scenario, self._numbers, self._ports = scenario, numbers, ports
+        self._pool = _free_addresses(scenario)
+        self.by_end: dict[object, Host] = {}
+        for node in sorted(numbers, key=lambda node: numbers[node]):
+            self.by_end[node] = self._new(node, None)
+
+    def route(self, session: Session) -> Route:
+        sender, receiver = self._host(session.source), self._host(session.destination)
+        prefixes = filter(None, map(self._scenario.prefix, (session.source, session.destination)))
+        return Route(
+            sender, receiver, receiver.ipv6 if any(p.version == 6 for p in prefixes) else receiver.ipv4
+        )
+
+    def _host(self, end: str) -> Host:
+        prefix = self._scenario.prefix(end)
+        if prefix and prefix not in self.by_end:
+            # Not an address that a longer prefix claims, or its packets would count as that one's.
+            longer = [
+                other for other in _prefixes(self._scenario) if other != prefix and covers(prefix, other)
+            ]
+            candidates: Iterator[Address] = iter(prefix.hosts())
+            free = (a for a in islice(candidates, 2**17) if not any(a in other for other in longer))
+            address = next(free, None)
+            if address is None:
+                raise InputError(f"the lab finds no address in {end} that no longer prefix claims")
+            self.by_end[prefix] = self._new(str(self._scenario.home(end)), address)
+        return self.by_end[prefix or end]
+
+    def _new(self, node: str, address: Address | None) -> Host:
+        siblings = sum(host.node == node for host in self.by_end.values())
+        name = f"h{self._numbers[node]}" + (f"x{siblings}" if siblings else "")
+        ipv4 = address if address and address.version == 4 else next(self._pool)
+        ipv6 = (
+            address
+            if address and address.version == 6
+            else ipaddress.ip_address(f"fd4a::{len(self.by_end) + 1}")
+        )
+        return Host(name, node, self._ports.take(node), ipv4, ipv6)
+
+
+def _prefixes(scenario: Scenario) -> set[Prefix]:
+    named = (
+        scenario.prefix(end) for session in scenario.sessions for end in (session.source, session.destination)
+    )
+    return {*filter(None, named), *(prefix for node in scenario.nodes for prefix in node.addresses)}
+
+
+def _free_addresses(scenario: Scenario, skip: int = 0) -> Iterator[Address]:
+    claimed = _prefixes(scenario)
+    for pool in _POOLS:
+        if not any(covers(prefix, pool) for prefix in claimed):
+            yield from (
+                a for a in islice(pool.hosts(), skip, None) if not any(a in prefix for prefix in claimed)
+            )
+    raise InputError(f"the scenario's prefixes leave the lab no address in {' or '.join(map(str, _POOLS))}")

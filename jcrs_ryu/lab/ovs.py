@@ -1,0 +1,66 @@
+"""The lab's own Open vSwitch."""
+
+from __future__ import annotations
+
+import ctypes
+import os
+import socket
+import subprocess
+from pathlib import Path
+
+from jcrs_ryu.lab.commands import run, start, wait_until
+from jcrs_ryu.lab.isolation import SCRATCH
+from jcrs_ryu.model.errors import RunError
+
+_PIDFD_GETFD = 438
+_SO_SNDBUFFORCE = 32
+
+
+class OpenVswitch:
+    """`datapath` is Mininet's name for the one in use: "kernel" where there is one, else "user"."""
+
+    def __init__(self) -> None:
+        database, control = SCRATCH / "conf.db", SCRATCH / "db.sock"
+        run("ovsdb-tool", "create", str(database))
+        start(
+            "ovsdb-server", str(database), f"--remote=punix:{control}", "--pidfile", log=SCRATCH / "ovsdb.log"
+        )
+        wait_until(control.exists, "ovsdb-server to start")
+        run("ovs-vsctl", "--no-wait", "--retry", "--timeout=10", "init")
+        self.datapath = "kernel" if _has_kernel_datapath() else "user"
+        if self.datapath == "user" and not Path("/dev/net/tun").exists():
+            raise RunError("Open vSwitch needs its kernel module or /dev/net/tun; try: sudo modprobe tun")
+        self.process = start("ovs-vswitchd", "--pidfile", log=SCRATCH / "ovs-vswitchd.log")
+
+    def enlarge_send_buffers(self) -> None:
+        """Stop one full queue from causing drops on every link. Call it once the switches have sent.
+
+        The userspace datapath sends for all ports through one socket, and packets that wait in any
+        link's queue count against that socket's buffer. Only this process's sockets are changed.
+        """
+        if self.datapath == "kernel":
+            return
+        inodes = {line.split()[-1] for line in Path("/proc/net/packet").read_text().splitlines()[1:]}
+        names = {f"socket:[{inode}]" for inode in inodes}
+        libc = ctypes.CDLL(None, use_errno=True)
+        try:
+            with open(os.pidfd_open(self.process.pid), "rb") as process:
+                for entry in Path(f"/proc/{self.process.pid}/fd").iterdir():
+                    if os.path.basename(os.path.realpath(entry)) in names:
+                        copy = libc.syscall(_PIDFD_GETFD, process.fileno(), int(entry.name), 0)
+                        if copy < 0:
+                            raise OSError(ctypes.get_errno(), os.strerror(ctypes.get_errno()))
+                        with socket.socket(fileno=copy) as shared:
+                            shared.setsockopt(socket.SOL_SOCKET, _SO_SNDBUFFORCE, 2**29)
+        except OSError as error:
+            raise RunError(
+                f"cannot enlarge Open vSwitch's send buffer ({error.strerror}), without which congestion "
+                "spreads between links; use Linux 5.6 or later, or: sudo modprobe openvswitch"
+            ) from None
+
+
+def _has_kernel_datapath() -> bool:
+    if subprocess.run(["ovs-dpctl", "add-dp", "probe"], capture_output=True).returncode:
+        return False
+    run("ovs-dpctl", "del-dp", "probe")
+    return True

@@ -1,0 +1,58 @@
+"""Mininet's prompt on a controlled network."""
+
+from __future__ import annotations
+
+import os
+import sys
+
+from jcrs_ryu.formats import scenario_yaml
+from jcrs_ryu.lab import controller
+from jcrs_ryu.lab.isolation import run_isolated
+from jcrs_ryu.lab.layout import lay_out
+from jcrs_ryu.lab.testbed import Testbed, controlled_testbed
+from jcrs_ryu.model.scenario import Scenario
+
+
+def open_prompt(scenario: Scenario) -> None:
+    lay_out(scenario)  # Report bad input before asking for root.
+    run_isolated(_prompt, scenario_yaml.write(scenario), interactive=True)
+
+
+def _prompt(scenario_text: str) -> None:
+    from mininet.cli import CLI
+
+    class Script(CLI):
+        """Mininet would pass the lines after a host's command to that command as its input."""
+
+        def run(self) -> None:
+            for line in sys.stdin:
+                print(self.prompt + line.rstrip(), flush=True)
+                if self.onecmd(self.precmd(line.strip())):
+                    break
+
+    print("Starting Open vSwitch, Mininet and the controller...", file=sys.stderr)
+    testbed, _ = controlled_testbed(lay_out(scenario_yaml.read(scenario_text, "scenario")))
+    _introduce(testbed)
+    CLI.readlineInited = True  # Or it would leave a history file.
+    if sys.stdin.isatty():
+        CLI(testbed.net)
+    else:
+        silent, _ = os.pipe()
+        Script(testbed.net, stdin=os.fdopen(silent))
+
+
+def _introduce(testbed: Testbed) -> None:
+    layout = testbed.layout
+    for node, switch in layout.switches.items():
+        hosts = ", ".join(f"{host.name} ({host.ipv4})" for host in layout.hosts if host.node == node)
+        print(f"  {switch:<5} {'' if node == switch else f'is {node}, '}with {hosts}")
+    first = next(iter(layout.switches.values()))
+    print(
+        f"The plan is installed ({testbed.ovs.datapath} datapath). Try:\n"
+        "  pingall\n"
+        f"  sh ovs-ofctl -O OpenFlow13 dump-groups {first}\n"
+        f"  sh ovs-ofctl -O OpenFlow13 dump-meters {first}\n"
+        f"  sh cat {controller.LOG}\n"
+        "  exit",
+        flush=True,
+    )

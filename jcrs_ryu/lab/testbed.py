@@ -1,0 +1,117 @@
+"""Build a layout in Mininet. Use it only inside `run_isolated`, which also removes it."""
+
+from __future__ import annotations
+
+from functools import partial
+from pathlib import Path
+from socket import AF_PACKET, SOCK_DGRAM
+from socket import socket as Socket
+from typing import Any
+
+from jcrs_ryu.lab import controller
+from jcrs_ryu.lab.commands import run
+from jcrs_ryu.lab.layout import Host, Layout
+from jcrs_ryu.lab.namespaces import socket_on
+from jcrs_ryu.lab.ovs import OpenVswitch
+
+QUEUE_PACKETS = 100
+
+
+class Testbed:
+    """The network alone: its switches look for a controller on this namespace's loopback."""
+
+    __test__ = False  # Not a test class, whatever pytest makes of the name.
+
+    def __init__(self, layout: Layout, protocols: str | None = None) -> None:
+        self.layout = layout
+        self.ovs = OpenVswitch()
+        self.net = self._build(protocols)
+        self.net.start()
+        self._shape_links()
+        for host in layout.hosts:
+            self._configure(host)
+
+    def on(self, host: Host) -> list[str]:
+        """Return what to put in front of a command to run it on a host."""
+        return ["mnexec", "-a", str(self.net[host.name].pid)]
+
+    def socket(self, host: Host, family: int, kind: int) -> Socket:
+        return socket_on(self.net[host.name].pid, family, kind)
+
+    def interface(self, node: str, port: int) -> str:
+        return f"{self.layout.switches[node]}-eth{port}"
+
+    def wait_until_controlled(self, process: controller.ControllerProcess) -> None:
+        """Return when the controller has found everything and its plan is installed."""
+        layout = self.layout
+        found = {"switches": len(layout.switches), "links": 2 * len(layout.cables), "settled": True}
+        process.wait_for(**found)
+        self.ovs.enlarge_send_buffers()
+        self.announce_hosts()
+        process.wait_for(**found, hosts=len(layout.hosts))
+
+    def announce_hosts(self) -> None:
+        """Have each host send a gratuitous ARP, as most do on coming up."""
+        for host in self.layout.hosts:
+            with self.socket(host, AF_PACKET, SOCK_DGRAM) as raw:
+                mac = bytes.fromhex(self.net[host.name].MAC().replace(":", ""))
+                gratuitous = (
+                    bytes.fromhex("0001080006040001") + mac + host.ipv4.packed + bytes(6) + host.ipv4.packed
+                )
+                raw.sendto(gratuitous, (f"{host.name}-eth0", 0x0806, 0, 0, b"\xff" * 6))
+
+    def _build(self, protocols: str | None) -> Any:
+        from mininet.log import setLogLevel
+        from mininet.net import Mininet
+        from mininet.node import OVSSwitch, RemoteController
+
+        class Remote(RemoteController):
+            def checkListening(self) -> None:
+                """Do not probe with telnet: the controller may still be starting."""
+
+        setLogLevel("output")
+        Mininet.inited = True  # Mininet.init() would change limits for the whole machine.
+        switch = partial(OVSSwitch, datapath=self.ovs.datapath, protocols=protocols, batch=True)
+        net = Mininet(switch=switch, controller=None, autoSetMacs=True)
+        net.addController("c0", controller=Remote, ip="127.0.0.1", port=controller.PORT)
+        switches = self.layout.switches
+        for node, dpid in self.layout.scenario.dpids.items():
+            net.addSwitch(switches[node], dpid=f"{dpid:016x}")
+        for link, _, source_port, target_port in self.layout.cables:
+            net.addLink(switches[link.source], switches[link.target], port1=source_port, port2=target_port)
+        for host in self.layout.hosts:
+            net.addHost(host.name, ip=f"{host.ipv4}/32")
+            net.addLink(host.name, switches[host.node], port2=host.port)
+        return net
+
+    def _shape_links(self) -> None:
+        """Shape as Mininet's TCLink does, but each direction apart, and bound the queue without netem."""
+        commands = []
+        for cable in self.layout.cables:
+            for link, port in ((cable.forward, cable.source_port), (cable.backward, cable.target_port)):
+                device = f"dev {self.interface(link.source, port)}"
+                burst_bytes = max(15_000, round(link.capacity_bps / 8 * 0.002))
+                commands += [
+                    f"qdisc replace {device} root handle 5: htb default 1",
+                    f"class add {device} parent 5: classid 5:1 htb rate {link.capacity_bps:.0f}bit "
+                    f"burst {burst_bytes} cburst {burst_bytes} quantum 1514",
+                    f"qdisc add {device} parent 5:1 pfifo limit {QUEUE_PACKETS}",
+                ]
+        run("tc", "-batch", "-", input="\n".join(commands) + "\n")
+
+    def _configure(self, host: Host) -> None:
+        device = f"{host.name}-eth0"
+        # The userspace datapath forwards unfinished checksums, and a 64 KB segment would not fit a meter.
+        run(*self.on(host), "ethtool", "-K", device, "tx", "off", "tso", "off", "gso", "off")
+        # Every address is on the link, whatever its prefix: the network switches and does not route.
+        commands = [f"route add default dev {device}"]
+        if Path("/proc/sys/net/ipv6").exists():
+            commands += [f"address add {host.ipv6}/128 dev {device} nodad", f"route add ::/0 dev {device}"]
+        run(*self.on(host), "ip", "-batch", "-", input="\n".join(commands) + "\n")
+
+
+def controlled_testbed(layout: Layout) -> tuple[Testbed, controller.ControllerProcess]:
+    process = controller.ControllerProcess(layout.scenario)
+    testbed = Testbed(layout)
+    testbed.wait_until_controlled(process)
+    return testbed, process

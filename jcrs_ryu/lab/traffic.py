@@ -1,0 +1,87 @@
+"""A session's TCP flows: iperf3 sends them, and the kernel's own counters measure them."""
+
+from __future__ import annotations
+
+import math
+import re
+from typing import NamedTuple
+
+from jcrs_ryu.lab.commands import run, start, wait_until
+from jcrs_ryu.lab.isolation import SCRATCH
+from jcrs_ryu.lab.layout import Route
+from jcrs_ryu.lab.testbed import Testbed
+from jcrs_ryu.model.errors import RunError
+
+MAX_FLOWS = 128  # iperf3's limit.
+_FRAME_BYTES = 1514
+_LONGEST_TEST_SECONDS = 86400
+
+
+class Segments(NamedTuple):
+    sent: int
+    resent: int
+
+
+def goodput_share(route: Route) -> float:
+    """Return the payload's part of a full frame, with TCP timestamps."""
+    return (1448 if route.address.version == 4 else 1428) / _FRAME_BYTES
+
+
+class Transfer:
+    """iperf3's reports are not used: each covers its own time, and sessions must be measured over the same."""
+
+    def __init__(
+        self, testbed: Testbed, route: Route, port: int, flows: int, max_bps: float = math.inf
+    ) -> None:
+        self._route, self._port, self._flows, self._max_bps = route, port, flows, max_bps
+        self._on_sender, self._on_receiver = testbed.on(route.sender), testbed.on(route.receiver)
+        self._log = SCRATCH / f"iperf3-{port}.log"
+        self._processes = [start(*self._on_receiver, "iperf3", "-s", "-1", "-i0", f"-p{port}", log=self._log)]
+        wait_until(lambda: run(*self._on_receiver, "ss", "-Hltn", f"sport = :{port}"), "iperf3 to listen")
+
+    def start(self) -> None:
+        command = [
+            "iperf3",
+            f"-c{self._route.address}",
+            f"-p{self._port}",
+            f"-P{self._flows}",
+            "-Ccubic",
+            "-i0",
+        ]
+        if self._max_bps < math.inf:
+            # A maximum rate is what the session wants to send, under any scheme.
+            command.append(
+                f"--fq-rate={max(self._max_bps * goodput_share(self._route) / self._flows, 8):.0f}"
+            )
+        self._processes.append(start(*self._on_sender, *command, f"-t{_LONGEST_TEST_SECONDS}", log=self._log))
+
+    def stop(self) -> None:
+        for process in self._processes:
+            process.kill()
+            process.wait()
+
+    def is_flowing(self) -> bool:
+        self.check()
+        return any(sent > 1000 for sent in _counters(self._sockets(self._on_sender, "dport"), "bytes_sent"))
+
+    def check(self) -> None:
+        if any(process.poll() is not None for process in self._processes):
+            sender, receiver = self._route.sender.name, self._route.receiver.name
+            raise RunError(
+                f"iperf3 from {sender} to {receiver} ended early: {self._log.read_text()[-500:].strip()}"
+            )
+
+    def received_bytes(self) -> int:
+        return sum(_counters(self._sockets(self._on_receiver, "sport"), "bytes_received"))
+
+    def segments(self) -> Segments:
+        sockets = self._sockets(self._on_sender, "dport")
+        resent = sum(map(int, re.findall(r"\bretrans:\d+/(\d+)", sockets)))
+        return Segments(sum(_counters(sockets, "data_segs_out")), resent)
+
+    def _sockets(self, on_host: list[str], side: str) -> str:
+        return run(*on_host, "ss", "-Htin", f"{side} = :{self._port}")
+
+
+def _counters(sockets: str, name: str) -> list[int]:
+    return [int(value) for value in re.findall(rf"\b{name}:(\d+)", sockets)]

@@ -1,0 +1,1 @@
+"""The intent as OpenFlow rules, and the messages that bring switches to it."""

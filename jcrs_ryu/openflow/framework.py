@@ -1,0 +1,43 @@
+"""Ryu or os-ken, under one set of names. The two have the same interface but for those."""
+
+from __future__ import annotations
+
+import importlib
+import importlib.util
+import os
+import sys
+from typing import Any, Callable, TypeVar
+
+T = TypeVar("T")
+
+# Under ryu-manager the app must be Ryu's, even if os-ken is installed too.
+NAME = "ryu" if "ryu.base.app_manager" in sys.modules or not importlib.util.find_spec("os_ken") else "os_ken"
+
+if NAME == "os_ken" and "os_ken.lib.hub" not in sys.modules:
+    # Before 4.0 os-ken defaults to eventlet, which works only if a manager has patched the process.
+    os.environ["OSKEN_HUB_TYPE"] = "native"
+
+
+def _module(name: str) -> Any:
+    return importlib.import_module(f"{NAME}.{name}")
+
+
+app_manager = _module("base.app_manager")
+hub = _module("lib.hub")
+connections = _module("controller.controller")
+event = _module("controller.event")
+handler = _module("controller.handler")
+ofp_event = _module("controller.ofp_event")
+ofp_handler = _module("controller.ofp_handler")
+ofproto_parser = _module("ofproto.ofproto_parser")
+ProtocolDesc = _module("ofproto.ofproto_protocol").ProtocolDesc
+CONF = _module("cfg").CONF
+App = app_manager.RyuApp if NAME == "ryu" else app_manager.OSKenApp
+
+
+def off_the_hub(function: Callable[..., T], *args: object) -> T:
+    """Call a function without stopping the other threads, even if they are eventlet's green ones."""
+    if getattr(hub, "HUB_TYPE", "native") != "eventlet":
+        return function(*args)
+    result: T = importlib.import_module("eventlet.tpool").execute(function, *args)
+    return result

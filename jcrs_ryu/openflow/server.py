@@ -1,0 +1,52 @@
+"""Run an app on a socket of our own. os-ken no longer has a manager, and hides a failure to listen."""
+
+from __future__ import annotations
+
+import logging
+import socket
+import threading
+from typing import Any, NoReturn
+
+from jcrs_ryu.model.errors import RunError
+from jcrs_ryu.openflow.framework import App, app_manager, connections, ofp_handler
+
+logger = logging.getLogger(__name__)
+
+
+def listen(host: str, port: int) -> socket.socket:
+    try:
+        family = socket.AF_INET6 if ":" in host else socket.AF_INET
+        return socket.create_server((host, port), family=family, backlog=1024)
+    except OSError as error:
+        cause = (error.strerror or str(error)).partition(" (")[0]
+        raise RunError(f"cannot listen on {host}:{port}: {cause}; choose another with --listen") from None
+
+
+def serve(listener: socket.socket, app_class: type, **arguments: Any) -> NoReturn:
+    """Serve switches until the process is interrupted."""
+    manager = app_manager.AppManager.get_instance()
+    handshake = manager.instantiate(ofp_handler.OFPHandler)
+    app = manager.instantiate(app_class, **arguments)
+
+    def start() -> None:
+        App.start(handshake)  # Not its own start(), which would listen too.
+        app.start()
+
+    # Threads inherit `daemon`, and os-ken has no way to stop its own.
+    starter = threading.Thread(target=start, daemon=True)
+    starter.start()
+    starter.join()
+    logger.info("listening for OpenFlow on %s:%d", *listener.getsockname()[:2])
+    while True:
+        try:
+            connection, address = listener.accept()
+        except ConnectionError:
+            continue
+        threading.Thread(target=_converse, args=(connection, address), daemon=True).start()
+
+
+def _converse(connection: socket.socket, address: Any) -> None:
+    try:
+        connections.datapath_connection_factory(connection, address)
+    except Exception as error:
+        logger.warning("dropped the connection from %s: %r", address, error)
