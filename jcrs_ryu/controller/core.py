@@ -120,7 +120,7 @@ class Controller:
 
     @property
     def is_settled(self) -> bool:
-        """Say whether every port is classified, and the intent follows a certified plan for all that is known."""
+        """Say whether every port is classified, and the intent follows a certified, current plan."""
         probed = all(port.is_edge or port.is_link or not port.state.up for _, port in self.discovery.ports())
         followed = self._followed
         return bool(probed and followed and followed.request is self.request and followed.plan.converged)
@@ -134,7 +134,7 @@ class Controller:
         return port is None or port.is_link or not port.state.up
 
     def _hold_ends(self, now: float) -> bool:
-        """After a restart, plan nothing until every link that the switches were using has been found again."""
+        """After a restart, plan nothing until the links that the switches use have all been found again."""
         if self._hold_until is None:
             return False
         ports = (port for _, port in self.discovery.ports())

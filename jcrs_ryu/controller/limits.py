@@ -19,7 +19,7 @@ class Limits:
         self._rates_bps: dict[str, float] = {}
 
     def update(self, sessions: Iterable[Placed], rates_bps: Mapping[str, float]) -> dict[str, list[Limit]]:
-        """Return the limits at each node. Sessions whose packets look alike share one, at their total rate."""
+        """Return the limits at each node. Sessions whose packets look alike share one, at their total."""
         alike: dict[object, list[Placed]] = {}
         for placed in sessions:
             if placed.session.name in rates_bps:

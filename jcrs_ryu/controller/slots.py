@@ -26,7 +26,7 @@ class Request:
 
 @dataclass(frozen=True)
 class Outcome:
-    """`warnings` are left to the caller to log: under eventlet a real thread must not take logging's locks."""
+    """`warnings` are for the caller to log: under eventlet a real thread must not take logging's locks."""
 
     request: Request
     plan: Plan

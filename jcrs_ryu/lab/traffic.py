@@ -28,7 +28,7 @@ def goodput_share(route: Route) -> float:
 
 
 class Transfer:
-    """iperf3's reports are not used: each covers its own time, and sessions must be measured over the same."""
+    """iperf3's reports are not used: each covers its own time, and all sessions need the same."""
 
     def __init__(
         self, testbed: Testbed, route: Route, port: int, flows: int, max_bps: float = math.inf

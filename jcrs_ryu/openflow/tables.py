@@ -11,6 +11,7 @@ from jcrs_ryu.openflow.rules import COOKIE, COOKIE_MASK, Flow, FlowKey, GroupKey
 
 # Meters have no cookie either. Ours are those from this id up that no other app's flow uses.
 FIRST_METER = 1000
+_FIRST_ID = {"group": pipeline.FIRST_GROUP, "meter": FIRST_METER}
 
 Changes = dict[Key, "Rule | None"]
 
@@ -38,9 +39,8 @@ class Tables:
                     self._foreign.add(GroupKey(rule.group))
                 if rule.meter is not None:
                     self._foreign.add(MeterKey(rule.meter))
-            elif not isinstance(key, FlowKey):
-                if key.id < (pipeline.FIRST_GROUP if isinstance(key, GroupKey) else FIRST_METER):
-                    self._foreign.add(key)
+            elif not isinstance(key, FlowKey) and key.id < _FIRST_ID[key.kind]:
+                self._foreign.add(key)
         self.installed = {key: rule for key, rule in found.items() if key not in self._foreign}
         self.in_flight, self.todo = {}, {}
         for rule in self.installed.values():

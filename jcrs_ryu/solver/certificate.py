@@ -3,11 +3,12 @@
 from __future__ import annotations
 
 import math
+from typing import Callable
 
 import numpy as np
 
 from jcrs_ryu.model.errors import InfeasibleError, listing
-from jcrs_ryu.solver.arrays import ArrayProblem, Floats
+from jcrs_ryu.solver.arrays import ArrayProblem, Floats, Ints
 from jcrs_ryu.solver.congestion import best_surplus, total_utility
 
 # Minimums that fill a link exactly are only ever approached, so this much short counts as met.
@@ -31,17 +32,23 @@ def gap(arrays: ArrayProblem, rates: Floats, bound: float) -> float:
     return max(bound - value, 0.0) / max(worth, 1e-6 if arrays.custom else 1e-300)
 
 
-def check_minimums(arrays: ArrayProblem, link_prices: Floats, path_prices: Floats) -> None:
+def check_minimums(
+    arrays: ArrayProblem, link_prices: Floats, path_prices: Callable[[Floats], Floats]
+) -> None:
     """Raise if, at these prices, the minimum rates cost more than the whole network is worth."""
-    costs = arrays.demand.min_rate * path_prices
-    affordable = float(arrays.graph.capacity @ link_prices)
-    if costs.sum() <= affordable * (1 + MIN_RATE_TOLERANCE):
+
+    def blamed(prices: Floats) -> Ints:
+        costs = arrays.demand.min_rate * path_prices(prices)
+        proved = costs.sum() > (arrays.graph.capacity @ prices) * (1 + MIN_RATE_TOLERANCE)
+        return np.flatnonzero(proved & (costs > 0))
+
+    if not len(blamed(link_prices)):
         return
-    # The dearest few already make the proof; others on the same bottlenecks pay a like price.
-    dearest_first = np.argsort(-path_prices, kind="stable")
-    last_needed = dearest_first[np.argmax(costs[dearest_first].cumsum() > affordable)]
-    blamed = np.flatnonzero((costs > 0) & (path_prices >= path_prices[last_needed] / 2))
-    names = [arrays.problem.sessions[f].name for f in blamed]
+    # The proof with the fewest links names the fewest bystanders.
+    proofs = (
+        blamed(link_prices * (link_prices >= cut * link_prices.max())) for cut in (0.9, 0.5, 0.2, 0.05, 0)
+    )
+    names = [arrays.problem.sessions[f].name for f in next(proof for proof in proofs if len(proof))]
     raise InfeasibleError(
         f"the minimum rates of session {listing(map(repr, names))} cannot all be met: the links that they "
         "need have too little capacity; lower a min_rate or add capacity",

@@ -37,6 +37,25 @@ def fit(graph: Graph, demand: Demand, routing: Routing, source_rates: Floats) ->
 
 
 @compiled
+def straighten(
+    graph: Graph, demand: Demand, routing: Routing, shortest: Routing, source_rates: Floats
+) -> None:
+    """Put each destination whose traffic fits on shortest paths there: detours that gain nothing cost delay."""
+    loads, traffic = push(graph, demand, routing, source_rates)
+    _, direct_traffic = push(graph, demand, shortest, source_rates)
+    for d in range(len(traffic)):
+        change = (
+            direct_traffic[d][graph.tail] * shortest.shares[d] - traffic[d][graph.tail] * routing.shares[d]
+        )
+        if ((change <= 0) | (loads + change <= graph.capacity)).all():
+            loads += change
+            for link in range(len(loads)):
+                routing.shares[d, link] = shortest.shares[d, link]
+            for position in range(routing.reach[d]):
+                routing.order[d, position] = shortest.order[d, position]
+
+
+@compiled
 def _thin(graph: Graph, demand: Demand, routing: Routing, kept: Floats) -> Floats:
     """Let each link keep a fraction of what enters it. Return the fraction of each session that arrives."""
     arrives = np.ones(routing.order.shape)

@@ -64,8 +64,8 @@ class Iteration(ABC):
         if arrays.demand.min_rate.any():
             # When the minimums cannot be met, prices climb for ever on the links to blame.
             rise = np.maximum(link_prices - self._last_prices, 0)
-            certificate.check_minimums(arrays, rise, self._path_prices(rise))
-            certificate.check_minimums(arrays, link_prices, path_prices)
+            certificate.check_minimums(arrays, rise, self._path_prices)
+            certificate.check_minimums(arrays, link_prices, self._path_prices)
             self._last_prices = link_prices
         self._bound = min(self._bound, certificate.utility_bound(arrays, link_prices, path_prices))
         candidates = [self._feasible()]

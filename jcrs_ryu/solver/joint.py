@@ -34,7 +34,9 @@ class JointIteration(Iteration):
         graph, demand = self.arrays.graph, self.arrays.demand
         routing = routing_from_rates(graph, self.state.link_rates, self._shortest, self.target_gap / 100)
         rates = feasible.relieve(graph, demand, routing, self.state.source_rates)
-        return routing, feasible.fit(graph, demand, routing, rates)
+        rates = feasible.fit(graph, demand, routing, rates)
+        feasible.straighten(graph, demand, routing, self._shortest, rates)
+        return routing, rates
 
     def _link_prices(self) -> Floats:
         graph, queues = self.arrays.graph, self.state.virtual_queues

@@ -58,7 +58,7 @@ def _route(
 ) -> None:
     """Steps 1 and 2. Keep `inflow` current, and leave z + ρ Δr for each session in `prices`."""
     link_rates, _, queues, previous = state
-    nodes, columns = queues.shape
+    nodes, columns = len(queues), len(demand.destinations)
     for node in range(nodes):
         for d in range(columns):
             weights[node, d] = queues[node, d] + (queues[node, d] - previous[node, d]) / steps.tau

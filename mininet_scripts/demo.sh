@@ -1,0 +1,15 @@
+#!/usr/bin/env bash
+# Install what is missing, then compare jcrs with ECMP on B4. Arguments go to `jcrs compare`.
+set -euo pipefail
+caller=$PWD
+cd "$(dirname "$0")/.."
+if ((EUID != 0)); then
+    echo "The demo makes network namespaces, which needs root. Run: sudo $0" >&2
+    exit 1
+fi
+source mininet_scripts/setup.sh
+install_lab_packages
+make_venv "$VENV" python3 ""
+jcrs=$PWD/$VENV/bin/jcrs
+cd "$caller"
+exec "$jcrs" compare b4 --duration 8 "$@"

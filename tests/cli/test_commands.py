@@ -1,0 +1,100 @@
+import json
+import subprocess
+import sys
+
+import pytest
+
+from jcrs_ryu.cli import main
+from jcrs_ryu.plan import planners
+
+
+@pytest.fixture
+def jcrs(capsys):
+    def jcrs(*arguments):
+        status = main([str(argument) for argument in arguments])
+        return (status, *capsys.readouterr())
+
+    return jcrs
+
+
+def test_check_counts_directed_links(jcrs):
+    status, out, _ = jcrs("check", "fattree", "--capacity", "1G", "--json")
+    assert status == 0
+    assert (
+        json.loads(out).items()
+        >= {"nodes": 20, "links": 64, "sessions": 8, "total_capacity_bps": 64e9}.items()
+    )
+
+
+def test_solve_prints_the_documented_json(jcrs):
+    status, out, _ = jcrs("solve", "diamond", "--json")
+    plan = json.loads(out)
+    assert (status, plan["converged"]) == (0, True)
+    assert plan["gap"] <= 1e-3 < plan["slots"]
+    assert plan["solve_seconds"] > 0
+    assert plan["sessions"] == [
+        {
+            "name": "left->right",
+            "source": "left",
+            "destination": "right",
+            "rate_bps": pytest.approx(15e6, rel=1e-3),
+        }
+    ]
+    assert plan["links"][0] == {
+        "id": "left->top",
+        "source": "left",
+        "target": "top",
+        "capacity_bps": 10e6,
+        "load_bps": pytest.approx(10e6, rel=2e-3),
+    }
+    assert plan["splits"]["right"]["top"] == [{"link": "top->right", "share": 1}]
+
+
+def test_solve_prints_rates_and_splits_for_people(jcrs):
+    _, out, _ = jcrs("solve", "diamond", "--headroom", "20%")
+    assert "12 Mbit/s" in out
+    assert "left->top 66.7%, left->bottom 33.3%" in out
+
+
+def test_a_solve_that_stops_short_says_so_and_still_prints_its_plan(jcrs, monkeypatch):
+    monkeypatch.setattr(planners, "MAX_SLOTS", 30)
+    status, out, err = jcrs("solve", "b4", "--gap", "1e-9", "--json")
+    assert (status, json.loads(out)["converged"]) == (1, False)
+    assert "short of 1e-09" in err
+
+
+@pytest.mark.parametrize(
+    ("arguments", "message"),
+    [
+        (["check", "b5"], "b5: no such file, and not a shipped scenario (abilene, b4,"),
+        (["check", "."], "Is a directory"),
+        (["solve", "b4", "--capacity", "fast"], "--capacity: 'fast' is not a rate"),
+        (["solve", "b4", "--gap", "0"], "--gap: gap is 0"),
+        (["solve", "b4", "--sessions", "absent.csv"], "absent.csv: cannot read it"),
+        (["run", "--listen", "nowhere"], "--listen: 'nowhere' is not HOST:PORT"),
+        (["run", "--scheme", "ecpm"], "did you mean 'ecmp'"),
+        (["compare", "b4", "--flows", "0"], "--flows: 0 is out of range"),
+        (["compare", "b4", "--duration", "-1"], "--duration: '-1' is not a positive duration"),
+    ],
+)
+def test_bad_input_exits_with_2_and_names_the_cause(jcrs, arguments, message):
+    status, out, err = jcrs(*arguments)
+    assert (status, out) == (2, "")
+    assert message in err
+
+
+@pytest.mark.parametrize("command", ["check", "solve", "lab", "compare"])
+def test_impossible_minimums_are_bad_input(jcrs, tmp_path, command):
+    (tmp_path / "s.csv").write_text("name,source,destination,min_rate\ngreedy,left,right,16M\n")
+    status, _, err = jcrs(command, "diamond", "--sessions", tmp_path / "s.csv")
+    assert status == 2
+    assert "'greedy' cannot all be met" in err
+
+
+@pytest.mark.parametrize(
+    ("arguments", "unwanted"),
+    [(["check", "b4"], "numba"), (["solve", "diamond"], "os_ken"), (["solve", "diamond"], "mininet")],
+)
+def test_a_command_imports_only_what_it_needs(arguments, unwanted):
+    program = f"import sys, jcrs_ryu.cli as c; c.main({arguments}); sys.exit({unwanted!r} in sys.modules)"
+    assert subprocess.run([sys.executable, "-c", program], capture_output=True).returncode == 0

@@ -1,0 +1,23 @@
+import os
+from pathlib import Path
+
+import pytest
+from hypothesis import settings
+
+settings.register_profile("seeded", derandomize=True, deadline=None, database=None, max_examples=60)
+settings.load_profile("seeded")
+
+
+def pytest_collection_modifyitems(items):
+    if os.geteuid() != 0:
+        for item in items:
+            if item.get_closest_marker("lab"):
+                item.add_marker(pytest.mark.skip(reason="the lab tests need root: sudo tests/run.sh"))
+
+
+@pytest.fixture
+def data():
+    """The folder of public networks, which the repository does not hold."""
+    if not os.environ.get("JCRS_TEST_DATA"):
+        pytest.skip("JCRS_TEST_DATA is not set")
+    return Path(os.environ["JCRS_TEST_DATA"])

@@ -1,0 +1,89 @@
+import pytest
+
+from tests.fakes import packets
+from tests.fakes.rig import Rig, scenario_of
+
+MESH = scenario_of("1-2 1-3 1-4 2-3 2-4 3-4")
+
+
+@pytest.fixture
+def rig():
+    rig = Rig(MESH).start()
+    for host in rig.hosts:
+        host.received.clear()
+    return rig
+
+
+def copies(rig):
+    rig.run(1.5)
+    return [len(host.received) for host in rig.hosts]
+
+
+def test_arp_for_an_absent_address_reaches_each_other_host_once(rig):
+    asker = rig.hosts[0]
+    assert rig.send(asker, packets.arp(asker.mac, asker.address, "10.9.9.9")).hops == []
+    assert copies(rig) == [0, 1, 1, 1]
+
+
+def test_arp_for_a_known_address_goes_to_its_owner_and_to_all_if_repeated(rig):
+    asker, owner = rig.hosts[0], rig.hosts[2]
+    request = packets.arp(asker.mac, asker.address, owner.address)
+    rig.send(asker, request)
+    assert copies(rig) == [0, 0, 1, 0]
+    rig.send(asker, request)
+    assert copies(rig) == [0, 1, 2, 1]
+
+
+def test_the_first_packets_to_and_from_a_silent_host_arrive_once(rig):
+    known, quiet = rig.hosts[0], rig.add_host(3)
+    rig.settle()
+    rig.send(known, known.packet_to(quiet))
+    rig.tick()
+    assert quiet.received == [known.packet_to(quiet)]
+    rig.send(quiet, quiet.packet_to(known))
+    rig.settle()
+    assert known.received == [quiet.packet_to(known)]
+    assert rig.all_reach()
+
+
+def test_router_solicitations_from_switch_ports_make_no_hosts_and_no_storm(rig):
+    for (dpid, port), other in rig.cables.items():
+        if isinstance(other, tuple):
+            rig.inject(other, packets.icmpv6(rig.switches[dpid].port_mac(port), "fe80::1", 133))
+    assert copies(rig) == [0, 0, 0, 0]
+    assert rig.driver.status().hosts == 4
+
+
+def test_a_host_that_moves_twice_is_reached_each_time(rig):
+    mover, peer = rig.hosts[:2]
+    for dpid in (3, 4):
+        rig.plug(mover, dpid)
+        rig.settle()
+        rig.send(mover, mover.packet_to(peer))
+        rig.settle()
+        assert rig.all_reach()
+
+
+def test_two_host_ports_joined_by_a_plain_switch_do_not_multiply_a_broadcast(rig):
+    a, b = rig.add_host(2), rig.add_host(3)
+    rig.settle()
+    sender = rig.hosts[0]
+    rig.send(sender, packets.arp(sender.mac, sender.address, "10.9.9.9"))
+    for _ in range(10):
+        rig.tick()
+        for heard, repeats in ((a, b), (b, a)):
+            while heard.received:
+                rig.send(repeats, heard.received.pop())
+    assert copies(rig)[:4] == [0, 1, 1, 1]
+    assert rig.reaches(rig.hosts[1], sender)
+
+
+def test_the_controller_does_not_carry_traffic_across_a_partition():
+    rig = Rig(scenario_of("1-2")).start()
+    rig.set_cable((1, 1), up=False)
+    rig.settle()
+    a, b = rig.hosts
+    b.received.clear()
+    rig.send(a, a.packet_to(b))
+    rig.send(a, packets.arp(a.mac, a.address, b.address))
+    assert copies(rig)[1] == 0

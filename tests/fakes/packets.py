@@ -1,0 +1,55 @@
+"""Ethernet frames, built and read without the product's code."""
+
+import ipaddress
+import struct
+
+BROADCAST = "ff:ff:ff:ff:ff:ff"
+# OXM field numbers.
+IN_PORT, ETH_DST, ETH_SRC, ETH_TYPE, IP_PROTO, IPV4_SRC, IPV4_DST = 0, 3, 4, 5, 10, 11, 12
+IPV6_SRC, IPV6_DST, ICMPV6_TYPE = 26, 27, 29
+
+
+def mac_bytes(mac):
+    return bytes.fromhex(mac.replace(":", ""))
+
+
+def ethernet(source, destination, ethertype, payload):
+    return mac_bytes(destination) + mac_bytes(source) + struct.pack("!H", ethertype) + payload
+
+
+def arp(mac, address, wanted, reply_to=None):
+    body = struct.pack("!HHBBH", 1, 0x0800, 6, 4, 2 if reply_to else 1)
+    body += mac_bytes(mac) + _packed(address) + bytes(6) + _packed(wanted)
+    return ethernet(mac, reply_to or BROADCAST, 0x0806, body)
+
+
+def ip(source_mac, destination_mac, source, destination, payload, protocol=6):
+    if ":" in source:
+        header = struct.pack("!IHBB", 6 << 28, len(payload), protocol, 255)
+    else:
+        header = struct.pack("!BBHIBBH", 0x45, 0, 20 + len(payload), 0, 64, protocol, 0)
+    packet = header + _packed(source) + _packed(destination) + payload
+    return ethernet(source_mac, destination_mac, 0x86DD if ":" in source else 0x0800, packet)
+
+
+def icmpv6(mac, source, kind, target="::"):
+    return ip(mac, "33:33:00:00:00:01", source, "ff02::1", bytes([kind]) + bytes(7) + _packed(target), 58)
+
+
+def fields(frame, in_port):
+    spans = {ETH_DST: (0, 6), ETH_SRC: (6, 12), ETH_TYPE: (12, 14)}
+    if frame[12:14] == b"\x08\x00":
+        spans.update({IP_PROTO: (23, 24), IPV4_SRC: (26, 30), IPV4_DST: (30, 34)})
+    elif frame[12:14] == b"\x86\xdd":
+        spans.update({IP_PROTO: (20, 21), IPV6_SRC: (22, 38), IPV6_DST: (38, 54), ICMPV6_TYPE: (54, 55)})
+    return {IN_PORT: in_port, **{field: int.from_bytes(frame[a:b], "big") for field, (a, b) in spans.items()}}
+
+
+def flow_hash(frame):
+    """The first two bytes of the payload, so that a test can choose the bucket. The same at every hop."""
+    start = 54 if frame[12:14] == b"\x86\xdd" else 34
+    return int.from_bytes(frame[start : start + 2], "big")
+
+
+def _packed(address):
+    return ipaddress.ip_address(address).packed

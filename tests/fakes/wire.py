@@ -1,0 +1,127 @@
+"""The parts of the OpenFlow wire format that the fake switch needs, from the specification."""
+
+import struct
+from dataclasses import dataclass, field
+
+HELLO, ERROR, ECHO, ECHO_REPLY, FEATURES, FEATURES_REPLY = 0, 1, 2, 3, 5, 6
+PACKET_IN, PORT_STATUS, PACKET_OUT, FLOW_MOD, GROUP_MOD = 10, 12, 13, 14, 15
+MULTIPART, MULTIPART_REPLY, BARRIER, BARRIER_REPLY, METER_MOD = 18, 19, 20, 21, 29
+CONTROLLER = 0xFFFFFFFD
+
+
+class RefusedError(Exception):
+    """Carries an OpenFlow error's type and code."""
+
+
+@dataclass
+class Flow:
+    table: int
+    priority: int
+    cookie: int
+    match: dict
+    raw: bytes
+    meter: int = None
+    group: int = None
+    goto: int = None
+    outputs: list = field(default_factory=list)
+    bytes_seen: int = 0
+
+    @property
+    def key(self):
+        return self.table, self.priority, tuple(sorted(self.match.items()))
+
+    def matches(self, fields):
+        return all(
+            name in fields and fields[name] & mask == value for name, (value, mask) in self.match.items()
+        )
+
+
+@dataclass
+class Bucket:
+    weight: int
+    watch_port: int
+    port: int
+    bytes_seen: int = 0
+
+
+@dataclass
+class Meter:
+    flags: int
+    rate: int
+    burst: int
+    tokens: float = 0
+    filled_at: float = 0
+    bytes_seen: int = 0
+    bytes_dropped: int = 0
+
+
+def message(version, kind, xid, body=b""):
+    return struct.pack("!BBHI", version, kind, 8 + len(body), xid) + body
+
+
+def split_messages(data):
+    """Return the whole messages at the front of a stream, and the rest."""
+    messages, at = [], 0
+    while len(data) - at >= 8 and len(data) - at >= (length := struct.unpack_from("!H", data, at + 2)[0]):
+        messages.append(bytes(data[at : at + length]))
+        at += length
+    return messages, data[at:]
+
+
+def padded(data):
+    return data + bytes(-len(data) % 8)
+
+
+def tlvs(data):
+    while data:
+        kind, length = struct.unpack_from("!HH", data)
+        yield kind, data[4:length]
+        data = data[length + -length % 8 :]
+
+
+def read_match(data):
+    """Return {field: (value, mask)}, and what follows the match."""
+    length = struct.unpack_from("!H", data, 2)[0]
+    match, at = {}, 4
+    while at < length:
+        _, field_and_mask, size = struct.unpack_from("!HBB", data, at)
+        width = size // 2 if field_and_mask & 1 else size
+        value, mask = data[at + 4 : at + 4 + width], data[at + 4 + width : at + 4 + size] or b"\xff" * width
+        match[field_and_mask >> 1] = int.from_bytes(value, "big"), int.from_bytes(mask, "big")
+        at += 4 + size
+    return match, data[length + -length % 8 :]
+
+
+def read_flow(table, priority, cookie, raw):
+    match, instructions = read_match(raw)
+    flow = Flow(table, priority, cookie, match, raw)
+    for kind, body in tlvs(instructions):
+        if kind == 1:
+            flow.goto = body[0]
+        elif kind == 6:
+            flow.meter = _word(body)
+        else:
+            assert kind == 4, f"instruction {kind}"
+            for action, argument in tlvs(body[4:]):
+                if action == 0:
+                    flow.outputs.append(_word(argument))
+                else:
+                    setattr(flow, {22: "group", 29: "meter"}[action], _word(argument))
+    return flow
+
+
+def output_ports(actions):
+    return [_word(body) for kind, body in tlvs(actions) if kind == 0]
+
+
+def read_buckets(data):
+    buckets = []
+    for at in range(0, len(data), 32):
+        length, weight, watch_port, action, port = struct.unpack_from("!HHI8xH2xI", data, at)
+        assert (length, action) == (32, 0), "the fake knows only buckets of one output"
+        buckets.append(Bucket(weight, watch_port, port))
+    return buckets
+
+
+def _word(data):
+    return int.from_bytes(data[:4], "big")

@@ -1,0 +1,70 @@
+import random
+
+import networkx as nx
+import pytest
+
+from jcrs_ryu.openflow import ordering
+from tests.fakes import packets
+from tests.fakes.rig import Rig, scenario_of
+
+
+def assert_no_loop(rig):
+    """Follow every bucket of every switch's rule for every host, whatever the hash or the port of entry."""
+    for host in rig.hosts:
+        fields = packets.fields(rig.hosts[0].packet_to(host), in_port=0)
+        graph = nx.DiGraph()
+        for dpid, switch in rig.switches.items():
+            for flow in switch.all_flows():
+                if flow.group is not None and flow.matches(fields):
+                    ports = {bucket.port for bucket in switch.groups[flow.group] if switch.ports[bucket.port]}
+                    graph.add_edges_from((dpid, rig.cables[dpid, port][0]) for port in ports)
+        assert nx.is_directed_acyclic_graph(graph), f"a loop towards {host.mac}: {nx.find_cycle(graph)}"
+
+
+def churn(seed):
+    """Break and mend links, move hosts and stall switches, often before the last change is installed."""
+    rng = random.Random(seed)
+    cables = [f"{n}-{n % 6 + 1}:{rng.randint(2, 20)}" for n in range(1, 7)]
+    cables += ["{}-{}:{}".format(*rng.sample(range(1, 7), 2), rng.randint(2, 20)) for _ in range(3)]
+    sessions = ["source: {}, destination: {}".format(*rng.sample(range(1, 7), 2)) for _ in range(4)]
+    rig = Rig(scenario_of(" ".join(cables), sessions), seed=seed).start()
+    rig.after_change = lambda: assert_no_loop(rig)
+    ends = [end for end, other in rig.cables.items() if isinstance(other, tuple) and end < other]
+    for _ in range(12):
+        event = rng.random()
+        if event < 0.6:
+            end = rng.choice(ends)
+            rig.set_cable(end, up=not rig.switches[end[0]].ports[end[1]])
+            assert_no_loop(rig)
+        elif event < 0.8:
+            host = rng.choice(rig.hosts)
+            rig.plug(host, rng.randint(1, 6))
+            rig.run(0.7)
+            rig.announce(host)
+        else:
+            dpid = rng.randint(1, 6)
+            rig.disconnect(dpid)
+            rig.tick(budget=20)
+            rig.connect(dpid)
+        for _ in range(rng.randint(1, 5)):
+            rig.tick(budget=rng.choice([5, 20, None]))
+    for end in ends:
+        rig.set_cable(end, up=True)
+    rig.run(1)
+    for host in rig.hosts:
+        rig.announce(host)
+    rig.settle()
+    return rig
+
+
+@pytest.mark.parametrize("seed", range(20))
+def test_no_state_between_plans_has_a_loop(seed):
+    rig = churn(seed)
+    assert rig.all_reach()
+    assert not any(switch.errors for switch in rig.switches.values())
+
+
+def test_the_same_changes_do_loop_when_they_are_not_ordered(monkeypatch):
+    monkeypatch.setattr(ordering.Ordering, "_would_loop", lambda *_: False)
+    with pytest.raises(AssertionError, match="a loop"):
+        list(map(churn, range(20)))

@@ -1,0 +1,103 @@
+import copy
+
+from jcrs_ryu.formats.loader import load_scenario
+from jcrs_ryu.openflow.codec import codec_for
+from jcrs_ryu.openflow.rules import Flow, FlowKey, Group, GroupKey, Meter, MeterKey, match
+from tests.fakes.rig import Rig, scenario_of
+
+TRIANGLE = scenario_of("1-2 2-3 1-3", ["source: 1, destination: 3"])
+
+
+def install(switch, rules):
+    for key, rule in rules.items():
+        switch.apply(codec_for(switch.version).change(key, rule, False))
+
+
+def forwarding(switch):
+    groups = {number: sorted(bucket.port for bucket in buckets) for number, buckets in switch.groups.items()}
+    flows = {
+        flow.key: (flow.outputs, flow.group, flow.meter) for flow in switch.all_flows() if flow.table < 2
+    }
+    return copy.deepcopy((flows, groups, {number: meter.rate for number, meter in switch.meters.items()}))
+
+
+def test_a_restarted_controller_changes_nothing_even_when_switches_return_slowly():
+    rig = Rig(load_scenario("abilene")).start()
+    before = rig.changes()
+    rig.restart_controller()
+    for dpid in rig.switches:
+        rig.connect(dpid)
+        rig.run(0.7)
+    rig.settle()
+    assert rig.changes() == before
+    assert rig.all_reach(flows=2)
+
+
+def test_a_restarted_controller_mends_what_changed_while_it_was_away():
+    rig = Rig(TRIANGLE).start()
+    rig.restart_controller()
+    rig.set_cable((2, 2), up=False)
+    rig.start()
+    assert rig.all_reach()
+    assert rig.first_hops(rig.host["1"], rig.host["3"]) == {2: 64}
+    assert not any(switch.errors for switch in rig.switches.values())
+
+
+def test_a_switch_that_reconnects_in_the_middle_of_an_update_ends_with_the_plan():
+    def after_failure(budget):
+        rig = Rig(TRIANGLE).start()
+        rig.set_cable((1, 2), up=False)
+        rig.tick(budget)
+        if budget:
+            rig.disconnect(1)
+            rig.connect(1)
+        rig.settle()
+        assert not rig.switches[1].errors
+        return forwarding(rig.switches[1])
+
+    assert all(after_failure(budget) == after_failure(None) for budget in range(1, 8))
+
+
+def test_a_switch_that_comes_back_empty_is_filled_again():
+    rig = Rig(TRIANGLE).start()
+    switch = rig.switches[1]
+    before = forwarding(switch)
+    rig.disconnect(1)
+    for table in (switch.flows, switch.groups, switch.meters):
+        table.clear()
+    rig.connect(1)
+    rig.settle()
+    assert forwarding(switch)[:2] == before[:2]
+    assert rig.all_reach()
+
+
+def test_a_switch_without_its_controller_keeps_its_hosts_but_carries_no_one_elses():
+    rig = Rig(TRIANGLE).start()
+    rig.disconnect(2)
+    rig.run(10)
+    assert rig.all_reach()
+    assert rig.first_hops(rig.host["1"], rig.host["3"]) == {2: 64}
+
+
+def test_a_switch_that_stops_answering_is_dropped():
+    rig = Rig(TRIANGLE).start()
+    rig.connections[2].stalled = True
+    rig.run_until(lambda: not rig.connections[2].is_open, seconds=10)
+    assert rig.driver.status().switches == 2
+
+
+def test_other_apps_rules_are_left_alone():
+    rig = Rig(TRIANGLE)
+    switch = rig.switches[1]
+    theirs = {
+        GroupKey(3): Group((1,)),
+        MeterKey(1): Meter(5, 5),
+        MeterKey(1000): Meter(7, 7),
+        FlowKey(0, 0, ()): Flow(cookie=0),
+        FlowKey(0, 30000, match(eth_type=0x8847)): Flow(meter=1000, group=3, cookie=9),
+    }
+    install(switch, theirs)
+    before = forwarding(switch)
+    rig.start()
+    assert all(old.items() <= new.items() for old, new in zip(before, forwarding(switch)))
+    assert rig.all_reach()

@@ -1,0 +1,82 @@
+"""The real process and framework, with fake switches on real sockets."""
+
+import os
+import shutil
+import signal
+import socket
+import subprocess
+import sys
+from collections import Counter
+from pathlib import Path
+
+import pytest
+
+from jcrs_ryu.formats.loader import load_scenario
+from tests.fakes import packets
+from tests.fakes.fabric import build
+from tests.fakes.sockets import SocketFabric, free_port, running
+
+JCRS = [sys.executable, "-m", "jcrs_ryu"]
+
+
+def ryu_manager():
+    found = os.environ.get("JCRS_TEST_RYU_MANAGER") or shutil.which(
+        "ryu-manager", path=Path(sys.executable).parent
+    )
+    return found or pytest.skip("Ryu needs Python 3.9; tests/run.sh sets it up where there is one")
+
+
+@pytest.fixture
+def diamond():
+    fabric = SocketFabric()
+    fabric.host = build(fabric, load_scenario("diamond"))
+    yield fabric
+    fabric.close()
+
+
+def follows_the_plan(fabric):
+    left, right = fabric.host["left"], fabric.host["right"]
+    for host in (left, right):
+        fabric.send(host, packets.arp(host.mac, host.address, host.address))
+    fabric.pump()
+    journeys = [fabric.send(left, left.packet_to(right, flow)) for flow in range(64)]
+    paths = Counter(tuple(journey.switches) for journey in journeys if journey.hosts == [right])
+    return paths == {(1, 2, 4): 43, (1, 3, 4): 21} and fabric.switches[1].meters
+
+
+def listening_addresses(port):
+    rows = [line.split() for line in Path("/proc/net/tcp").read_text().splitlines()[1:]]
+    return [row[1].split(":")[0] for row in rows if row[1].endswith(f":{port:04X}") and row[3] == "0A"]
+
+
+@pytest.mark.parametrize("stop", [signal.SIGINT, signal.SIGTERM])
+def test_jcrs_run_programs_switches_on_loopback_and_stops_cleanly(diamond, tmp_path, stop):
+    port, log = free_port(), tmp_path / "log"
+    with running([*JCRS, "run", "diamond", "--listen", f":{port}"], log) as process:
+        diamond.connect(port)
+        diamond.run_until(lambda: follows_the_plan(diamond))
+        assert listening_addresses(port) == ["0100007F"]
+        process.send_signal(stop)
+        assert process.wait(20) == 0
+    assert follows_the_plan(diamond)
+    assert "Traceback" not in log.read_text()
+
+
+def test_the_same_app_runs_under_ryu_manager(diamond, tmp_path):
+    port, log = free_port(), tmp_path / "log"
+    command = [ryu_manager(), "--ofp-tcp-listen-port", str(port), "jcrs_ryu.app"]
+    with running(command, log, env={**os.environ, "JCRS_CONFIG": "diamond"}) as process:
+        diamond.connect(port)
+        diamond.run_until(lambda: follows_the_plan(diamond))
+        assert listening_addresses(port) == ["0100007F"]
+        process.send_signal(signal.SIGINT)
+        process.wait(20)
+    assert "Traceback" not in log.read_text()
+
+
+def test_a_port_in_use_is_reported():
+    with socket.create_server(("127.0.0.1", 0)) as taken:
+        address = f"127.0.0.1:{taken.getsockname()[1]}"
+        done = subprocess.run([*JCRS, "run", "--listen", address], capture_output=True, text=True)
+    assert done.returncode == 1
+    assert f"cannot listen on {address}: Address already in use" in done.stderr
