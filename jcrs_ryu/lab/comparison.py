@@ -14,7 +14,8 @@ from jcrs_ryu.model.errors import RunError
 from jcrs_ryu.model.scenario import Scenario
 from jcrs_ryu.plan.planners import best_plan
 
-CPU_LIMIT = 0.9
+# A saturated switch reads about 0.85, since it also waits for the hosts.
+CPU_LIMIT = 0.75
 # An optimum may give a session nothing, and a ratio to nothing is no score.
 _NEGLIGIBLE_SHARE = 1e-4
 

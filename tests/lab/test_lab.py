@@ -14,6 +14,7 @@ import pytest
 from jcrs_ryu.formats import scenario_yaml
 from jcrs_ryu.formats.loader import load_scenario, shipped_names
 from jcrs_ryu.lab.commands import wait_until
+from jcrs_ryu.lab.comparison import CPU_LIMIT
 from jcrs_ryu.lab.layout import lay_out
 from jcrs_ryu.lab.trial import run_trial
 from tests.fakes.rig import scenario_of
@@ -106,7 +107,7 @@ def test_a_run_that_the_cpu_limits_is_noticed():
     measured = run_trial(
         scenario_of("1-2:100G", ["source: 1, destination: 2"], scheme="ecmp"), flows=8, seconds=1
     )
-    assert measured.cpu_load > 0.9
+    assert measured.cpu_load > CPU_LIMIT
 
 
 def stat(pid):
