@@ -8,6 +8,7 @@ from __future__ import annotations
 import contextlib
 import logging
 import os
+import signal
 import time
 from functools import partial
 from typing import Any, Callable
@@ -15,25 +16,35 @@ from typing import Any, Callable
 from jcrs_ryu.controller.core import Controller
 from jcrs_ryu.controller.slots import Request, SlotLoop, compile_solver
 from jcrs_ryu.formats.loader import load_scenario
-from jcrs_ryu.model.errors import InputError
+from jcrs_ryu.model.errors import InputError, located
 from jcrs_ryu.model.scenario import Scenario
-from jcrs_ryu.openflow.codec import OPENFLOW_1_3
 from jcrs_ryu.openflow.driver import Driver, Status
-from jcrs_ryu.openflow.framework import CONF, App, event, handler, hub, off_the_hub, ofp_event
+from jcrs_ryu.openflow.framework import (
+    CONF,
+    App,
+    event,
+    handler,
+    hub,
+    off_the_hub,
+    ofp_event,
+    on_malformed_message,
+)
+from jcrs_ryu.openflow.journal import Journal
+from jcrs_ryu.openflow.shapers import Shapers
+from jcrs_ryu.openflow.versions import VERSIONS
 
 logger = logging.getLogger(__name__)
 
 _TICK_SECONDS = 0.05
+_SHAPER_SECONDS = 1.0
 _MESSAGES = [
-    ofp_event.EventOFPBarrierReply,
-    ofp_event.EventOFPEchoReply,
-    ofp_event.EventOFPErrorMsg,
-    ofp_event.EventOFPFlowStatsReply,
-    ofp_event.EventOFPGroupDescStatsReply,
-    ofp_event.EventOFPMeterConfigStatsReply,
-    ofp_event.EventOFPPacketIn,
-    ofp_event.EventOFPPortDescStatsReply,
-    ofp_event.EventOFPPortStatus,
+    getattr(ofp_event, f"EventOFP{name}")
+    for name in (
+        *("BarrierReply", "EchoReply", "ErrorMsg", "PacketIn", "PortStatus", "SwitchFeatures"),
+        *(f"{kind}StatsReply" for kind in ("Flow", "FlowDesc", "Port", "PortDesc", "TableFeatures")),
+        *(f"Group{kind}StatsReply" for kind in ("", "Desc", "Features")),
+        *(f"Meter{kind}StatsReply" for kind in ("", "Config", "Desc", "Features")),
+    )
 ]
 
 
@@ -46,28 +57,40 @@ class _Call(event.EventBase):
 
 
 class JcrsApp(App):
-    OFP_VERSIONS = (OPENFLOW_1_3,)
+    OFP_VERSIONS = VERSIONS
 
     def __init__(
         self,
         *args: Any,
         scenario: Scenario | None = None,
+        reload: Callable[[], Scenario] | None = None,
         on_status: Callable[[Status], None] | None = None,
         **kwargs: Any,
     ) -> None:
         super().__init__(*args, **kwargs)
         CONF.set_default("ofp_listen_host", "127.0.0.1")
-        self._driver = Driver(Controller(scenario or _configured_scenario()))
-        self._on_status = on_status or _log_status
+        self._reload = reload or _configured_scenario
+        try:
+            self._driver = Driver(Controller(scenario or self._reload()))
+        except InputError as error:
+            logger.error("%s", error)
+            raise SystemExit(2) from None
+        self._journal = Journal(self._driver.controller)
+        self._on_status = on_status
         self._status: Status | None = None
         self._request: Request | None = None
         self._wake = hub.Queue()
         self._flush_after = 0.0
+        self._must_reload = self._is_ticking = False
+        signal.signal(signal.SIGHUP, lambda *_: setattr(self, "_must_reload", True))
+        on_malformed_message(
+            lambda: self._post(self._driver.controller.dropped.update, ["malformed message"])
+        )
         compile_solver()
 
     def start(self) -> None:
         super().start()
-        self.threads += [hub.spawn(self._tick_loop), hub.spawn(self._slot_loop)]
+        self.threads += [hub.spawn(loop) for loop in (self._tick_loop, self._slot_loop, self._shaper_loop)]
 
     @handler.set_ev_cls(ofp_event.EventOFPStateChange, [handler.MAIN_DISPATCHER, handler.DEAD_DISPATCHER])
     def _on_state(self, ev: Any) -> None:
@@ -86,6 +109,9 @@ class JcrsApp(App):
         ev.function()
         self._flush()
 
+    def _post(self, function: Callable[..., None], *arguments: object) -> None:
+        self.send_event(self.name, _Call(partial(function, *arguments)))
+
     def _flush(self) -> None:
         """Flush, but for at most half of the time, so that a storm of changes is taken in batches."""
         started = time.monotonic()
@@ -98,16 +124,42 @@ class JcrsApp(App):
             self._wake.put(None)
 
     def _tick(self) -> None:
+        self._is_ticking = False
         self._driver.tick(time.monotonic())
         status = self._driver.status()
-        if status != self._status:
+        self._journal.note(status, time.monotonic())
+        if self._on_status and status != self._status:
             self._status = status
             self._on_status(status)
 
     def _tick_loop(self) -> None:
         while self.is_active:
-            self.send_event(self.name, _Call(self._tick))
+            if self._must_reload:
+                self._must_reload = False
+                self._reload_scenario()
+            if not self._is_ticking:  # Ticks that queued up behind a long flush would send probes in bursts.
+                self._is_ticking = True
+                self._post(self._tick)
             hub.sleep(_TICK_SECONDS)
+
+    def _reload_scenario(self) -> None:
+        try:
+            scenario = self._reload()
+        except InputError as error:
+            logger.error("the scenario was not reloaded, and the old one stays: %s", error)
+        else:
+            self._post(lambda: self._driver.reconfigure(scenario, time.monotonic()))
+            logger.info("the scenario was reloaded")
+
+    def _shaper_loop(self) -> None:
+        shapers, discovery, ports = Shapers(), self._driver.controller.discovery, hub.Queue()
+        while self.is_active:
+            self._post(lambda: ports.put({endpoint: port.state for endpoint, port in discovery.ports()}))
+            try:
+                self._post(discovery.shapers_read, shapers.read(ports.get(), time.monotonic()))
+            except OSError as error:
+                logger.warning("cannot read the ports' shapers: %s", error)
+            hub.sleep(_SHAPER_SECONDS)
 
     def _slot_loop(self) -> None:
         slots, failed = SlotLoop(), None
@@ -120,7 +172,7 @@ class JcrsApp(App):
                     logger.exception("the solver failed; the last good plan stays")
                     slots, failed = SlotLoop(), request
                 else:
-                    self.send_event(self.name, _Call(partial(self._driver.controller.plan_ready, outcome)))
+                    self._post(self._driver.controller.plan_ready, outcome)
             self._wait(started + (request.settings.slot_seconds if request else 1.0) - time.monotonic())
 
     def _wait(self, seconds: float) -> None:
@@ -132,16 +184,5 @@ class JcrsApp(App):
 
 
 def _configured_scenario() -> Scenario:
-    try:
+    with located("JCRS_CONFIG"):
         return load_scenario(os.environ["JCRS_CONFIG"]) if os.environ.get("JCRS_CONFIG") else Scenario()
-    except InputError as error:
-        logger.error("JCRS_CONFIG: %s", error)
-        raise SystemExit(2) from None
-
-
-def _log_status(status: Status) -> None:
-    if status.settled:
-        logger.info(
-            "%d switches, %d links, %d hosts; the plan for %d sessions is installed",
-            *(status.switches, status.links, status.hosts, status.sessions),
-        )

@@ -1,4 +1,4 @@
-"""Send the same TCP traffic under ECMP and under jcrs, and score each against the optimum."""
+"""Send the same traffic under ECMP and under jcrs, and score each against the optimum."""
 
 from __future__ import annotations
 
@@ -22,42 +22,56 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     parser.add_argument(
         "--duration", metavar="SECONDS", default="10", help="to measure each scheme (default 10)"
     )
-    parser.add_argument("--flows", metavar="N", default="32", help="TCP flows a session (default 32)")
+    parser.add_argument("--flows", metavar="N", default="32", help="flows a session (default 32)")
+    parser.add_argument("--traffic", choices=("tcp", "udp"), default="tcp", help="(default tcp)")
+    parser.add_argument("--repeats", metavar="N", default="1", help="runs of each scheme (default 1)")
+    parser.add_argument("--undeclared", action="store_true", help="leave the controller to find the sessions")
     options.add_json(parser)
 
 
 def execute(args: argparse.Namespace) -> int:
     from jcrs_ryu.lab import requirements
-    from jcrs_ryu.lab.comparison import CPU_LIMIT, Comparison
+    from jcrs_ryu.lab.comparison import CPU_LIMIT, Comparison, medians
     from jcrs_ryu.lab.traffic import MAX_FLOWS
+    from jcrs_ryu.lab.trial import Load
 
     scenario = options.scenario_with_sessions(args)
     with located("--duration"):
         seconds = parse_duration(args.duration)
-    with located("--flows"):
-        flows = parse_integer(args.flows)
-        if not 1 <= flows <= MAX_FLOWS:
-            raise InputError(f"{flows} is out of range; it must be from 1 to {MAX_FLOWS}")
+    flows, repeats = _count("--flows", args.flows, MAX_FLOWS), _count("--repeats", args.repeats, 1000)
     _progress("solving for the optimum")
-    comparison = Comparison(scenario)
+    comparison = Comparison(scenario, Load(flows, seconds, undeclared=args.undeclared), args.traffic)
     requirements.check()
 
-    results = {}
-    for number, scheme in enumerate(SCHEMES, 1):
-        _progress(f"[{number}/{len(SCHEMES)}] {scheme}: building the lab, then measuring for {seconds:g} s")
-        result = results[scheme] = comparison.run(scheme, flows, seconds)
+    # The schemes take turns, so that a slow spell of the machine falls on all alike.
+    turns = SCHEMES * repeats
+    runs: dict[str, list[Result]] = {scheme: [] for scheme in SCHEMES}
+    for number, scheme in enumerate(turns, 1):
+        _progress(f"[{number}/{len(turns)}] {scheme}: building the lab, then measuring for {seconds:g} s")
+        result = comparison.run(scheme)
+        runs[scheme].append(result)
         _progress(f"      score {result.score:.2f}, {sum(result.goodputs_bps) / MBPS:.1f} Mbit/s")
         if result.cpu_load > CPU_LIMIT:
             warn(
                 f"the CPU ({result.cpu_load:.0%} busy), not the links, limited {scheme}; "
                 "slow the links with --capacity, or stop other work"
             )
+    results = {scheme: medians(runs[scheme]) for scheme in SCHEMES}
     if args.json:
         schemes = {name: _entry(scenario, comparison.optimum_bps, result) for name, result in results.items()}
-        print_json({"version": 1, "duration_seconds": seconds, "flows": flows, "schemes": schemes})
+        load = {"duration_seconds": seconds, "flows": flows, "traffic": args.traffic, "repeats": repeats}
+        print_json({"version": 1, **load, "schemes": schemes})
     else:
         _print_results(scenario, comparison.optimum_bps, results)
     return 0
+
+
+def _count(flag: str, text: str, most: int) -> int:
+    with located(flag):
+        count = parse_integer(text)
+        if not 1 <= count <= most:
+            raise InputError(f"{count} is out of range; it must be from 1 to {most}")
+    return count
 
 
 def _progress(text: str) -> None:
@@ -67,13 +81,18 @@ def _progress(text: str) -> None:
 def _entry(scenario: Scenario, optimum_bps: list[float], result: Result) -> dict[str, Any]:
     entry = dict(vars(result))
     sessions = zip(scenario.sessions, entry.pop("goodputs_bps"), optimum_bps)
-    return {
-        **entry,
-        "total_bps": sum(result.goodputs_bps),
-        "sessions": [
-            {**session_keys(s), "goodput_bps": got, "optimum_bps": best} for s, got, best in sessions
-        ],
-    }
+    runs, series = entry.pop("runs"), entry.pop("series")
+    entry["total_bps"] = sum(result.goodputs_bps)
+    entry["sessions"] = [
+        {**session_keys(s), "goodput_bps": got, "optimum_bps": best} for s, got, best in sessions
+    ]
+    if runs:
+        return {
+            **entry,
+            "score_spread": result.score_spread,
+            "runs": [_entry(scenario, optimum_bps, run) for run in runs],
+        }
+    return {**entry, "series": [{"seconds": at, "goodputs_bps": rates} for at, rates in series]}
 
 
 def _print_results(scenario: Scenario, optimum_bps: list[float], results: dict[str, Result]) -> None:
@@ -90,5 +109,9 @@ def _print_results(scenario: Scenario, optimum_bps: list[float], results: dict[s
         ["RTT p95, ms", "", *(milliseconds(result.rtt_p95_ms) for result in results.values())],
         ["loss", "", *(f"{result.loss:.1%}" for result in results.values())],
     ]
+    if len(results["jcrs"].runs) > 1:
+        rows.insert(
+            -3, ["score, best less worst", "", *(f"{result.score_spread:.2f}" for result in results.values())]
+        )
     print()
     print_table(("goodput, Mbit/s", "optimum", *results), rows)

@@ -20,6 +20,7 @@ _SETTING_HELP = {
     "gap": ("GAP", f"certified distance from the optimum to stop at (default {_DEFAULTS.gap})"),
     "slot": ("DURATION", f"length of a control slot (default {_DEFAULTS.slot_seconds}s)"),
     "updates_per_slot": ("N", f"updates in a slot; 1 is the paper's (default {_DEFAULTS.updates_per_slot})"),
+    "allowed_dpids": ("ID,ID", "the only datapath ids that may connect (default any)"),
 }
 CONTROL_SETTINGS = ("headroom", "gap", "slot", "updates_per_slot")
 

@@ -9,12 +9,22 @@ import signal
 
 from jcrs_ryu.cli import options
 from jcrs_ryu.model.errors import InputError
+from jcrs_ryu.model.scenario import Scenario
+from jcrs_ryu.openflow.tls import context_for
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
-    options.add_network(parser, "scheme", *options.CONTROL_SETTINGS, optional=True)
+    options.add_network(parser, "scheme", *options.CONTROL_SETTINGS, "allowed_dpids", optional=True)
     parser.add_argument(
         "--listen", metavar="HOST:PORT", default="127.0.0.1:6653", help="for OpenFlow (default %(default)s)"
+    )
+    parser.add_argument("--tls-cert", metavar="FILE", help="the controller's certificate; turns on TLS")
+    parser.add_argument("--tls-key", metavar="FILE", help="its private key")
+    parser.add_argument(
+        "--tls-ca", metavar="FILE", help="the CA that must have signed each switch's certificate"
+    )
+    parser.add_argument(
+        "--dry-run", action="store_true", help="print the rules for NETWORK, and touch no switch"
     )
     parser.add_argument("--verbose", action="store_true", help="log every switch and link")
 
@@ -22,6 +32,13 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 def execute(args: argparse.Namespace) -> int:
     scenario = options.scenario_from(args)
     host, port = _address(args.listen)
+    files = args.tls_cert, args.tls_key, args.tls_ca
+    if any(files) and not all(files):
+        raise InputError("TLS needs all of --tls-cert, --tls-key and --tls-ca")
+    tls = context_for(*files) if all(files) else None
+    if args.dry_run:
+        _print_preview(scenario)
+        return 0
     logging.basicConfig(format="%(asctime)s %(levelname)s %(message)s", datefmt="%H:%M:%S")
     logging.getLogger("jcrs_ryu").setLevel(logging.DEBUG if args.verbose else logging.INFO)
     signal.signal(signal.SIGTERM, signal.default_int_handler)
@@ -30,10 +47,23 @@ def execute(args: argparse.Namespace) -> int:
         from jcrs_ryu.openflow import server
 
         with server.listen(host, port) as listener:
-            server.serve(listener, JcrsApp, scenario=scenario)
+            server.serve(
+                listener, JcrsApp, tls, scenario=scenario, reload=lambda: options.scenario_from(args)
+            )
     except KeyboardInterrupt:
         logging.getLogger(__name__).info("stopped; the switches keep forwarding by the last plan")
     return 0
+
+
+def _print_preview(scenario: Scenario) -> None:
+    from jcrs_ryu.openflow.preview import preview
+
+    if not scenario.nodes:
+        raise InputError("--dry-run asks no switch, so it needs a NETWORK with nodes and links")
+    listings = preview(scenario)
+    print("# For switches that lack nothing, each with one made-up host.")
+    for node, lines in listings.items():
+        print(f"\n{node} (dpid {scenario.dpids[node]:x})", *lines, sep="\n  ")
 
 
 def _address(text: str) -> tuple[str, int]:

@@ -8,25 +8,40 @@ from collections import Counter
 from collections.abc import Iterable
 
 from jcrs_ryu.controller import frames
+from jcrs_ryu.controller.demand import MAX_FOUND_SESSIONS, Talkers
 from jcrs_ryu.controller.discovery import Discovery
 from jcrs_ryu.controller.fabric import survey
 from jcrs_ryu.controller.hosts import Host, Hosts
-from jcrs_ryu.controller.intent import Endpoint, Inherited, Intent, Packet, Pair, PortState, SwitchIntent
-from jcrs_ryu.controller.limits import Limits
+from jcrs_ryu.controller.intent import (
+    Capabilities,
+    Endpoint,
+    Inherited,
+    Intent,
+    Limit,
+    Packet,
+    Pair,
+    PortState,
+    Reading,
+    SwitchIntent,
+)
 from jcrs_ryu.controller.notices import Notices
 from jcrs_ryu.controller.placement import Placement
 from jcrs_ryu.controller.relay import Relay
-from jcrs_ryu.controller.routes import Routes
+from jcrs_ryu.controller.scene import Scene
 from jcrs_ryu.controller.slots import Outcome, Request
+from jcrs_ryu.controller.steering import Steering
 from jcrs_ryu.model.errors import listing
-from jcrs_ryu.model.problem import Problem, unreachable
 from jcrs_ryu.model.scenario import Scenario
 
 logger = logging.getLogger(__name__)
 
 # Open vSwitch waits up to 8 s between attempts to reconnect.
 RECONNECT_SECONDS = 12.0
+# After a restart, long enough to read the counters twice and so know the sessions that were running.
+RECOUNT_SECONDS = 1.5
 EXPIRY_SECONDS = 1.0
+# All switches are asked for their counters together. This lets the slower ones answer.
+GATHER_SECONDS = 0.08
 
 
 class Controller:
@@ -36,31 +51,41 @@ class Controller:
         self.scenario = scenario
         self.discovery = Discovery()
         self.hosts = Hosts()
+        self.steering = Steering()
         self.dropped: Counter[str] = Counter()
         self.fabric = survey(scenario, self.discovery)
         self.request: Request | None = None
         self.outcome: Outcome | None = None
         self.intent = Intent()
-        self._placement = Placement(scenario, self.fabric, self.hosts)
+        self._talkers = Talkers()
         self._relay = Relay(self.discovery, self.hosts)
-        self._routes = Routes(scenario.settings.buckets)
-        self._limits = Limits(scenario.settings.meter_burst_seconds)
         self._notices = Notices(logger)
+        self._scene = self._new_scene()
         self._seen_versions = (-1, -1)
         self._followed: Outcome | None = None
-        self._hold_until: float | None = None
+        self._restarted_at: float | None = None
+        self._read_at: float | None = None
         self._expired_at = -math.inf
 
+    def reconfigure(self, scenario: Scenario) -> None:
+        self.scenario, self._seen_versions = scenario, (-1, -1)
+
     def switch_up(self, dpid: int, ports: Iterable[PortState], inherited: Inherited, now: float) -> None:
-        if inherited.link_ports and self.outcome is None and self._hold_until is None:
-            self._hold_until = now + RECONNECT_SECONDS
+        if inherited.link_ports and self._followed is None and self._restarted_at is None:
+            self._restarted_at = now
         self.discovery.switch_up(dpid, ports, inherited.link_ports)
-        self._routes.tables[dpid] = inherited.routes
+        self.steering.routes.inherit(dpid, inherited.routes)
+        self._seen_versions = (-1, -1)
         for mac, port in inherited.host_ports.items():
             if mac not in self.hosts.by_mac:
                 self.hosts.place(mac, Endpoint(dpid, port), now)
         for pair in inherited.pairs:
             self.hosts.pair_sent(pair, now)
+
+    def capabilities_known(self, dpid: int, capabilities: Capabilities) -> None:
+        switch = self.discovery.switches[dpid]
+        self.discovery.version += switch.capabilities != capabilities
+        switch.capabilities = capabilities
 
     def packet_in(self, arrival: Endpoint, data: bytes, forwarded: bool, now: float) -> list[Packet]:
         """Learn from a frame, and deliver it unless the switch has `forwarded` it already."""
@@ -78,103 +103,158 @@ class Controller:
         if self._relay.is_echo(data, arrival, now):
             return self._drop("echo of a flood")
         if port.is_edge and not self.hosts.learn(frame, arrival, now):
+            self._notices.show("hosts", ["a limit on hosts is reached; new ones cannot be reached"])
             return self._drop("too many hosts")
         return [] if forwarded else self._relay.deliver(frame, data, arrival, port.is_edge, now)
+
+    def counters_read(self, dpid: int, reading: Reading, now: float) -> None:
+        self.steering.gauges.add(dpid, reading, now)
+        self._read_at = self._read_at or now
+        for port, count in reading.received.items():
+            self.discovery.traffic_heard(Endpoint(dpid, port), count)
+        for pair, count in reading.pairs.items():
+            if count.bits:
+                self.hosts.pair_sent(pair, now)
 
     def tick(self, now: float) -> list[Packet]:
         if now - self._expired_at >= EXPIRY_SECONDS:
             self._expired_at = now
-            self.hosts.expire(now)
-            self._relay.expire(now)
+            for aging in (self.hosts, self._relay, self.steering.gauges):
+                aging.expire(now)
         return self.discovery.tick(now)
 
     def plan_ready(self, outcome: Outcome) -> None:
-        """Take a slot's result, unless links came or went while it was being worked out."""
-        if outcome.request.fabric is self.fabric:
-            self._notices.show("solver", outcome.warnings)
-            if (
-                self.outcome is None
-                or outcome.plan is not self.outcome.plan
-                or outcome.request is not self.outcome.request
-            ):
-                self.outcome = outcome
+        self.outcome = outcome
+        self._notices.show("solver", outcome.warnings)
 
     def refresh(self, now: float) -> None:
-        network_changed = self.discovery.version != self._seen_versions[0]
-        if network_changed:
-            self.hosts.forget(self._is_gone)
-            fabric = survey(self.scenario, self.discovery)
-            self.fabric = self.fabric if fabric == self.fabric else fabric
-        hold_ended = self._hold_ends(now)
-        changed = hold_ended or (self.discovery.version, self.hosts.version) != self._seen_versions
-        if changed:
-            self._seen_versions = self.discovery.version, self.hosts.version
-            self._placement = Placement(self.scenario, self.fabric, self.hosts)
+        reshaped = self._hold_ends(now) | self._take_in_changes()
+        measured = self._read_at is not None and now - self._read_at >= GATHER_SECONDS
+        if measured:
+            self._read_at = None
+            reshaped |= self._find_sessions(now)
+            self.steering.measure(self._scene, now)
+        if reshaped or measured:
             self._pose_problem()
-        route_ids = {dpid: switch.route_id for dpid, switch in self.discovery.switches.items()}
-        if self.outcome and self.outcome is not self._followed and self.outcome.request.fabric is self.fabric:
-            self._followed, changed = self.outcome, True
-            self._routes.follow(self.outcome.plan, self.fabric, route_ids)
-        if changed:
-            self.intent = self._intent(route_ids)
+        outcome = self.outcome
+        # A plan is of no use if links came or went while it was being worked out.
+        usable = (
+            outcome and outcome.request.fabric is self.fabric and (reshaped or outcome is not self._followed)
+        )
+        if outcome and usable:
+            self._followed = outcome
+            self.steering.follow(outcome, self._scene)
+        if reshaped or measured or usable:
+            self.steering.set_limits(self._scene, now)
+            intent = self._intent()
+            self.intent = self.intent if intent == self.intent else intent
 
     @property
     def is_settled(self) -> bool:
         """Say whether every port is classified, and the intent follows a certified, current plan."""
         probed = all(port.is_edge or port.is_link or not port.state.up for _, port in self.discovery.ports())
         followed = self._followed
-        return bool(probed and followed and followed.request is self.request and followed.plan.converged)
+        return bool(probed and followed and followed.request is self.request and followed.nominal.converged)
 
     def _drop(self, reason: str) -> list[Packet]:
         self.dropped[reason] += 1
         return []
 
+    def _take_in_changes(self) -> bool:
+        if (self.discovery.version, self.hosts.version) == self._seen_versions:
+            return False
+        if self.discovery.version != self._seen_versions[0]:
+            self.hosts.forget(self._is_gone)
+            fabric = survey(self.scenario, self.discovery)
+            self.fabric = self.fabric if fabric == self.fabric else fabric
+        self._seen_versions = self.discovery.version, self.hosts.version
+        self._scene = self._new_scene()
+        return True
+
+    def _new_scene(self) -> Scene:
+        placement = Placement(self.scenario, self.fabric, self.hosts)
+        return Scene(self.scenario, self.discovery, self.fabric, placement, self._talkers.pairs)
+
     def _is_gone(self, host: Host) -> bool:
         port = self.discovery.port(host.place)
         return port is None or port.is_link or not port.state.up
 
-    def _hold_ends(self, now: float) -> bool:
-        """After a restart, plan nothing until the links that the switches use have all been found again."""
-        if self._hold_until is None:
+    def _find_sessions(self, now: float) -> bool:
+        """Return True if they have changed."""
+        placement, before = self._scene.placement, list(self._talkers.pairs)
+        pairs = self.hosts.pairs if self.scenario.settings.discover_sessions else ()
+        unclaimed = [pair for pair in pairs if placement.crosses_links(pair) and not placement.claimant(pair)]
+        self._talkers.update(unclaimed, self.steering.gauges, now)
+        full = (
+            f"more than {MAX_FOUND_SESSIONS} pairs of hosts are sending; the rest are routed, but not metered"
+        )
+        self._notices.show("talkers", [full] if self._talkers.is_full else [])
+        if list(self._talkers.pairs) == before:
             return False
-        ports = (port for _, port in self.discovery.ports())
-        if now < self._hold_until and not all(p.delivers or p.is_edge or not p.state.up for p in ports):
-            return False
-        self._hold_until = None
+        self._scene = self._new_scene()
         return True
 
+    def _hold_ends(self, now: float) -> bool:
+        """After a restart, plan nothing until the links that the switches use have all been found again."""
+        if self._restarted_at is None or now - self._restarted_at < RECOUNT_SECONDS:
+            return False
+        found = all(port.delivers or port.is_edge or not port.state.up for _, port in self.discovery.ports())
+        if found or now - self._restarted_at > RECONNECT_SECONDS:
+            self._restarted_at = None
+        return self._restarted_at is None
+
     def _pose_problem(self) -> None:
-        if self._hold_until is not None or not self.fabric.dpids:
+        if self._restarted_at is not None or not self.fabric.dpids:
             self.request = None
             return
-        settings, network = self.scenario.settings, self.fabric.network
-        sessions = (
-            [] if settings.scheme == "ecmp" else [placed.session for placed in self._placement.sessions]
-        )
-        stranded = {session.name: None for session in unreachable(network, sessions)}
+        scene, settings = self._scene, self.scenario.settings
         self._notices.show(
-            "paths", [f"no path yet for session {listing(stranded)}"] if stranded else [], logging.INFO
+            "paths", [f"no path for session {listing(scene.stranded)}"] * bool(scene.stranded), logging.INFO
         )
-        problem = Problem(network, tuple(session for session in sessions if session.name not in stranded))
+        unmetered = [
+            p.session.name
+            for tag, sharers in scene.by_tag.items()
+            if tag not in scene.metered
+            for p in sharers
+        ]
+        self._notices.show(
+            "meters",
+            [f"no meter is left for session {listing(unmetered)}; routed, but not limited"] * bool(unmetered),
+        )
+        nominal, live = (
+            scene.problem.with_headroom(settings.headroom),
+            self.steering.estimator.live_problem(scene),
+        )
         # Queues built on a part of the network mislead, so a link never seen before starts a new epoch.
-        request = Request(
-            problem.with_headroom(settings.headroom), self.fabric, settings, self.discovery.growth
-        )
+        request = Request(nominal, live, self.fabric, settings, self.discovery.growth)
         if request != self.request or (self.request and self.request.fabric is not self.fabric):
             self.request = request
 
-    def _intent(self, route_ids: dict[int, int]) -> Intent:
-        places = {mac: host.place for mac, host in self.hosts.by_mac.items()}
-        pairs: dict[int, dict[Pair, int]] = {}
+    def _intent(self) -> Intent:
+        scene, steering = self._scene, self.steering
+        places = scene.placement.places
+        pairs: dict[int, dict[Pair, int]] = {dpid: {} for dpid in scene.means}
         for pair in self.hosts.pairs:
             if pair.source in places:
-                pairs.setdefault(places[pair.source].dpid, {})[pair] = places[pair.source].port
-        rates_bps = self._followed.plan.rates_bps if self._followed else {}
-        limits = self._limits.update(self._placement.sessions, rates_bps)
+                pairs[places[pair.source].dpid][pair] = places[pair.source].port
+        limits: dict[int, list[Limit]] = {dpid: [] for dpid in scene.means}
+        for tag, limit in steering.limits.current.items():
+            limits[scene.stream(tag, 0).dpid].append(limit)
         switches = {}
-        for node, dpid in self.fabric.dpids.items():
+        for dpid in scene.means:
             ports = self.discovery.switches[dpid].ports
-            peers = {n: port.peer.dpid if port.peer else None for n, port in ports.items() if port.is_link}
-            routes = self._routes.tables.get(dpid, {})
-            switches[dpid] = SwitchIntent(peers, routes, tuple(limits.get(node, ())), pairs.get(dpid, {}))
-        return Intent(switches, places, route_ids, tuple(self._placement.sought), self._followed is None)
+            switches[dpid] = SwitchIntent(
+                {
+                    number: port.peer.dpid if port.peer else None
+                    for number, port in ports.items()
+                    if port.is_link
+                },
+                steering.routes.tables.get(dpid, {}),
+                tuple(limits[dpid]),
+                pairs[dpid],
+                steering.routes.ungrouped.get(dpid, frozenset()),
+                steering.watched.get(dpid, frozenset()),
+            )
+        route_ids = {dpid: means.route_id for dpid, means in scene.means.items()}
+        sought, holding = tuple(scene.placement.sought), self._followed is None
+        return Intent(switches, places, route_ids, sought, holding, self.scenario.settings.packet_in_rate)

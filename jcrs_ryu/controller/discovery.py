@@ -5,10 +5,10 @@ from __future__ import annotations
 import logging
 import math
 import zlib
-from collections.abc import Iterable, Iterator, Set
+from collections.abc import Iterable, Iterator, Mapping, Set
 from dataclasses import dataclass, field
 
-from jcrs_ryu.controller.intent import Endpoint, Packet, PortState
+from jcrs_ryu.controller.intent import Capabilities, Count, Endpoint, Packet, PortState
 from jcrs_ryu.controller.probes import Probes
 
 logger = logging.getLogger(__name__)
@@ -32,6 +32,7 @@ class Port:
     delivers: bool = False
     unanswered: int = 0
     probed_at: float = -math.inf
+    shaped_bps: float | None = None
 
     @property
     def is_edge(self) -> bool:
@@ -51,6 +52,7 @@ class Switch:
     route_id: int
     ports: dict[int, Port] = field(default_factory=dict)
     lost_at: float | None = None
+    capabilities: Capabilities = field(default_factory=Capabilities)
 
 
 class Discovery:
@@ -137,6 +139,19 @@ class Discovery:
             self._unplug(endpoint, port)
             self.port_macs.discard(port.state.mac)
             self.version += 1
+
+    def shapers_read(self, rates_bps: Mapping[Endpoint, float]) -> None:
+        for endpoint, port in self.ports():
+            if self.is_connected(endpoint.dpid) and port.shaped_bps != rates_bps.get(endpoint):
+                port.shaped_bps = rates_bps.get(endpoint)
+                self.version += 1
+
+    def traffic_heard(self, arrival: Endpoint, received: Count) -> None:
+        """A full queue drops probes too. Far more packets than our probes could make prove the link as well."""
+        port = self.port(arrival)
+        sender = port and port.peer and self.port(port.peer)
+        if sender and sender.delivers and received.packets > 3 * (1 + received.seconds / RETRY_SECONDS):
+            sender.unanswered = min(sender.unanswered, 1)
 
     def probe_heard(self, arrival: Endpoint, data: bytes, now: float) -> bool:
         """Record the link that a frame proves. Return False if the frame is not a true probe of ours."""

@@ -2,15 +2,19 @@
 
 from __future__ import annotations
 
+import math
 from collections import defaultdict
 from collections.abc import Mapping
 from dataclasses import dataclass
+from functools import cached_property
 from typing import NamedTuple
 
 from jcrs_ryu.controller.discovery import Discovery, Port
 from jcrs_ryu.controller.intent import Endpoint
+from jcrs_ryu.model.errors import listing
 from jcrs_ryu.model.network import Link, Network
 from jcrs_ryu.model.scenario import Scenario, numbered
+from jcrs_ryu.model.units import format_rate
 
 # For a port that reports no speed, when nothing else gives one.
 ASSUMED_CAPACITY_BPS = 1e9
@@ -25,11 +29,19 @@ class Wire(NamedTuple):
 
 @dataclass(frozen=True)
 class Fabric:
-    """Nodes and links keep the scenario's order, so that the solver's steps are those of `jcrs solve`."""
+    """Nodes and links keep the scenario's order, so that the solver's steps are those of `jcrs solve`.
+
+    `host_ports` gives each access link's capacity, infinite where it is unknown.
+    """
 
     network: Network
     dpids: Mapping[str, int]
     wires: Mapping[str, Wire]
+    host_ports: Mapping[Endpoint, float]
+
+    @cached_property
+    def names(self) -> dict[int, str]:
+        return {dpid: name for name, dpid in self.dpids.items()}
 
 
 def survey(scenario: Scenario, discovery: Discovery) -> Fabric:
@@ -46,13 +58,28 @@ def survey(scenario: Scenario, discovery: Discovery) -> Fabric:
             offers = (
                 (arc and arc.capacity_bps, "scenario"),
                 (scenario.settings.default_capacity_bps, "default"),
+                (port.shaped_bps, "shaper"),
                 (port.state.speed_bps, "port speed"),
                 (ASSUMED_CAPACITY_BPS, "assumed"),
             )
             capacity_bps, origin = next((bps, origin) for bps, origin in offers if bps)
             links.append(Link(link_id, names[endpoint.dpid], names[port.peer.dpid], capacity_bps))
             wires[link_id] = Wire(endpoint, origin)
-    return Fabric(Network(list(dpids), links), dpids, wires)
+    declared_bps = {dpid: scenario.node_at(dpid).access_capacity_bps for dpid in names}
+    host_ports = {
+        endpoint: declared_bps[endpoint.dpid] or port.shaped_bps or port.state.speed_bps or math.inf
+        for endpoint, port in discovery.ports()
+        if port.state.up and not port.is_link
+    }
+    return Fabric(Network(list(dpids), links), dpids, wires, host_ports)
+
+
+def describe_capacities(fabric: Fabric) -> list[str]:
+    """Return a line for each capacity and where it came from, with the links that have it."""
+    alike: dict[str, list[str]] = defaultdict(list)
+    for link in fabric.network.links:
+        alike[f"{format_rate(link.capacity_bps)} ({fabric.wires[link.id].capacity_origin})"].append(link.id)
+    return [f"capacity {capacity} on {len(ids)} links: {listing(ids, 4)}" for capacity, ids in alike.items()]
 
 
 def _identify(

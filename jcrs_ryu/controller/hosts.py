@@ -66,6 +66,8 @@ class Hosts:
         if pair in self.pairs or len(self.pairs) < MAX_PAIRS:
             self.version += pair not in self.pairs
             self.pairs[pair] = now
+        if pair.source in self.by_mac:
+            self.by_mac[pair.source].heard_at = now
 
     def forget(self, is_gone: Callable[[Host], bool]) -> None:
         for mac in [mac for mac, host in self.by_mac.items() if is_gone(host)]:

@@ -50,12 +50,44 @@ class Selector(NamedTuple):
 
 
 class Limit(NamedTuple):
-    """A session's rate, to be enforced at its source."""
+    """A session's rate, to be enforced at its source. `packet_bits` is for meters that count only packets."""
 
-    name: str
+    tag: int
+    route_id: int
     selectors: tuple[Selector, ...]
     rate_bps: float
     burst_bits: float
+    packet_bits: float
+
+
+@dataclass(frozen=True)
+class Capabilities:
+    """What a switch can do. `meters` counts those that sessions may have."""
+
+    groups: int = 2**31
+    buckets: int = 256
+    meters: int = 2**31
+    counts_pairs: bool = True
+
+
+class Count(NamedTuple):
+    """How far a counter moved, and in how long."""
+
+    seconds: float
+    bits: float
+    packets: float = 0
+    dropped_bits: float = 0
+
+
+@dataclass(frozen=True)
+class Reading:
+    """A switch's counters since the last reading: by port, by a limit's tag, by pair and by route id."""
+
+    sent: Mapping[int, Count] = field(default_factory=dict)
+    received: Mapping[int, Count] = field(default_factory=dict)
+    meters: Mapping[int, Count] = field(default_factory=dict)
+    pairs: Mapping[Pair, Count] = field(default_factory=dict)
+    buckets: Mapping[int, tuple[Count, ...]] = field(default_factory=dict)
 
 
 @dataclass(frozen=True)
@@ -63,12 +95,15 @@ class SwitchIntent:
     """`peers` gives the switch behind each link port, if known, and `routes` the buckets for each route id.
 
     `known_pairs` is the traffic, with the port it enters by, of which the controller needs no more copies.
+    Routes that are `ungrouped` have one port and must use no group; those `watched` need their counters read.
     """
 
     peers: Mapping[int, int | None]
     routes: Mapping[int, Buckets]
     limits: tuple[Limit, ...]
     known_pairs: Mapping[Pair, int]
+    ungrouped: frozenset[int] = frozenset()
+    watched: frozenset[int] = frozenset()
 
 
 @dataclass(frozen=True)
@@ -85,6 +120,7 @@ class Intent:
     route_ids: Mapping[int, int] = field(default_factory=dict)
     sought: tuple[Prefix, ...] = ()
     holding: bool = False
+    packet_in_rate: int = 500
 
 
 @dataclass(frozen=True)

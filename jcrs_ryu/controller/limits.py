@@ -2,37 +2,52 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterable, Mapping
+from collections.abc import Mapping
 
+from jcrs_ryu.controller.gauges import FULL_FRAME_BITS, Gauge
 from jcrs_ryu.controller.intent import Limit
 from jcrs_ryu.controller.placement import Placed
 
-# Changing a meter refills its bucket and zeroes its counters, so small changes do more harm than good.
 RATE_TOLERANCE = 0.01
 # TCP cannot start under a bucket that holds fewer than a few full frames.
-MIN_BURST_BITS = 4 * 1514 * 8
+MIN_BURST_BITS = 4 * FULL_FRAME_BITS
 
 
 class Limits:
-    def __init__(self, burst_seconds: float) -> None:
-        self._burst_seconds = burst_seconds
-        self._rates_bps: dict[str, float] = {}
+    """`current` is by tag."""
 
-    def update(self, sessions: Iterable[Placed], rates_bps: Mapping[str, float]) -> dict[str, list[Limit]]:
-        """Return the limits at each node. Sessions whose packets look alike share one, at their total."""
-        alike: dict[object, list[Placed]] = {}
-        for placed in sessions:
-            if placed.session.name in rates_bps:
-                key = placed.session.source, placed.session.destination, placed.selectors
-                alike.setdefault(key, []).append(placed)
-        before, self._rates_bps = self._rates_bps, {}
-        limits: dict[str, list[Limit]] = {}
-        for group in alike.values():
-            session, selectors = group[0].session, group[0].selectors
-            rate_bps = sum(rates_bps[placed.session.name] for placed in group)
-            if abs(rate_bps - before.get(session.name, -1.0)) <= RATE_TOLERANCE * rate_bps:
-                rate_bps = before[session.name]
-            self._rates_bps[session.name] = rate_bps
-            burst_bits = max(rate_bps * self._burst_seconds, MIN_BURST_BITS)
-            limits.setdefault(session.source, []).append(Limit(session.name, selectors, rate_bps, burst_bits))
-        return limits
+    def __init__(self) -> None:
+        self.current: dict[int, Limit] = {}
+        self._set_at: dict[int, float] = {}
+
+    def set(
+        self,
+        placed: Placed,
+        route_id: int,
+        rate_bps: float,
+        burst_seconds: float,
+        gauge: Gauge | None,
+        now: float,
+    ) -> None:
+        """A change refills the meter's bucket. So under load it waits until the error has cost more than that."""
+        old = self.current.get(placed.tag)
+        packet_bits = gauge.packet_bits if gauge else FULL_FRAME_BITS
+        if old:
+            error = abs(rate_bps - old.rate_bps) / max(rate_bps, old.rate_bps, 1)
+            loaded = gauge is not None and now - gauge.dropped_at < 1
+            if error <= RATE_TOLERANCE or (
+                loaded and error * (now - self._set_at[placed.tag]) < 2 * burst_seconds
+            ):
+                rate_bps = old.rate_bps
+            if abs(packet_bits / old.packet_bits - 1) < 0.03:
+                packet_bits = old.packet_bits
+        if not old or rate_bps != old.rate_bps:
+            self._set_at[placed.tag] = now
+        burst_bits = max(rate_bps * burst_seconds, MIN_BURST_BITS)
+        self.current[placed.tag] = Limit(
+            placed.tag, route_id, placed.selectors, rate_bps, burst_bits, packet_bits
+        )
+
+    def keep_only(self, tags: Mapping[int, object]) -> None:
+        self.current = {tag: limit for tag, limit in self.current.items() if tag in tags}
+        self._set_at = {tag: self._set_at[tag] for tag in self.current}

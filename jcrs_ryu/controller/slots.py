@@ -16,9 +16,14 @@ from jcrs_ryu.plan.planners import Planner, best_plan, planner_for
 
 @dataclass(frozen=True)
 class Request:
-    """What to plan for. Virtual queues carry over from one request to the next while `epoch` is the same."""
+    """Two problems: `nominal`, in which every session wants all it can get, and `live`, as measured.
 
-    problem: Problem
+    The nominal plan says what each session is entitled to, so that an idle one can start at once. Virtual
+    queues carry over from one request to the next while `epoch` is the same.
+    """
+
+    nominal: Problem
+    live: Problem | None
     fabric: Fabric
     settings: Settings
     epoch: int
@@ -29,45 +34,60 @@ class Outcome:
     """`warnings` are for the caller to log: under eventlet a real thread must not take logging's locks."""
 
     request: Request
-    plan: Plan
-    warnings: tuple[str, ...] = ()
+    nominal: Plan
+    live: Plan | None
+    warnings: tuple[str, ...]
 
 
 class SlotLoop:
     def __init__(self) -> None:
-        self._current: tuple[Request, Planner, Problem] | None = None
-        self._warnings: tuple[str, ...] = ()
+        self._last: Outcome | None = None
+        self._nominal: _Track | None = None
+        self._live: _Track | None = None
 
     def run_slot(self, request: Request) -> Outcome:
-        """Run one slot's updates, and return the best plan so far."""
-        planner, problem = self._take_up(request)
+        """Run one slot's updates. Return the best plans so far: the same object, if they are unchanged."""
+        last, settings = self._last, request.settings
+        if not (
+            self._nominal
+            and last
+            and (last.request.epoch, last.request.settings) == (request.epoch, settings)
+        ):
+            self._nominal, self._live = _Track(planner_for(settings.scheme, settings.gap)), None
+        nominal, live = self._nominal.advance(request.nominal, settings), None
+        if request.live is None:
+            self._live = None
+        else:
+            # Starting from the nominal state keeps the two plans' routes alike.
+            self._live = self._live or _Track(self._nominal.planner.fork())
+            live = self._live.advance(request.live, settings)
+        if not (last and last.request is request and last.nominal is nominal and last.live is live):
+            last = self._last = Outcome(request, nominal, live, tuple(self._nominal.warnings))
+        return last
+
+
+class _Track:
+    def __init__(self, planner: Planner) -> None:
+        self.planner = planner
+        self.warnings: list[str] = []
+        self._asked: Problem | None = None
+        self._relaxed: Problem | None = None
+
+    def advance(self, problem: Problem, settings: Settings) -> Plan:
+        if problem != self._asked:
+            self._asked, self._relaxed, self.warnings = problem, None, []
         while True:
-            self._current = request, planner, problem
+            problem = self._relaxed or problem
             try:
-                plan = planner.advance(problem, request.settings.updates_per_slot)
+                return self.planner.advance(problem, settings.updates_per_slot)
             except InfeasibleError as error:
                 # A failed link can do this, and the network must still be routed.
-                self._warnings += (f"{error}. Until then they are planned without their minimums",)
-                relaxed = (
+                self.warnings.append(f"{error}. Until then they are planned without their minimums")
+                sessions = (
                     replace(s, min_rate_bps=0.0) if s.name in error.sessions else s for s in problem.sessions
                 )
-                planner, problem = _new_planner(request), Problem(problem.network, tuple(relaxed))
-            else:
-                return Outcome(request, plan, self._warnings)
-
-    def _take_up(self, request: Request) -> tuple[Planner, Problem]:
-        if self._current:
-            previous, planner, problem = self._current
-            if previous is request:
-                return planner, problem
-            self._warnings = ()
-            if (previous.epoch, previous.settings) == (request.epoch, request.settings):
-                return planner, request.problem
-        return _new_planner(request), request.problem
-
-
-def _new_planner(request: Request) -> Planner:
-    return planner_for(request.settings.scheme, request.settings.gap)
+                self._relaxed = replace(problem, sessions=tuple(sessions))
+                self.planner = planner_for(settings.scheme, settings.gap)
 
 
 def compile_solver() -> None:

@@ -8,7 +8,8 @@ from dataclasses import replace
 from typing import Any, Callable, TypeVar
 
 from jcrs_ryu.model import units
-from jcrs_ryu.model.errors import InputError, located
+from jcrs_ryu.model.errors import InputError, located, unknown
+from jcrs_ryu.model.event import SESSION_ACTIONS
 from jcrs_ryu.model.scenario import Scenario, numbered
 from jcrs_ryu.model.session import Session
 from jcrs_ryu.model.settings import Settings
@@ -28,6 +29,11 @@ SETTING_FIELDS: dict[str, tuple[str, Callable[[str], Any]]] = {
     "updates_per_slot": ("updates_per_slot", units.parse_integer),
     "buckets": ("buckets", units.parse_integer),
     "meter_burst": ("meter_burst_seconds", units.parse_duration),
+    "access_capacity": ("access_capacity_bps", units.parse_capacity),
+    "discover_sessions": ("discover_sessions", units.parse_boolean),
+    "allowed_dpids": ("allowed_dpids", units.parse_integers),
+    "packet_in_rate": ("packet_in_rate", units.parse_integer),
+    "messages_per_second": ("messages_per_second", units.parse_integer),
 }
 
 
@@ -62,6 +68,11 @@ def with_sessions(scenario: Scenario, rows: Sequence[tuple[str, Mapping[str, str
                 raise InputError(f"session name {session.name!r} is given twice; each must be distinct")
             scenario.check_ends(session)
             sessions[session.name] = session
+    for event in scenario.events:
+        if event.action in SESSION_ACTIONS and event.target not in sessions:
+            raise InputError(
+                f"the scenario's event at {event.at_seconds:g} s: {unknown('session', event.target, sessions)}"
+            )
     return replace(scenario, sessions=tuple(sessions.values()))
 
 

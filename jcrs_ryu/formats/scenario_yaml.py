@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import math
+from dataclasses import replace
 from typing import Any
 
 import yaml
@@ -18,16 +19,17 @@ from jcrs_ryu.formats.fields import (
 )
 from jcrs_ryu.formats.yaml_tree import Item
 from jcrs_ryu.model.errors import InputError, located, unknown
+from jcrs_ryu.model.event import LINK_ACTIONS, SESSION_ACTIONS, Event
 from jcrs_ryu.model.scenario import Edge, Node, Scenario, parse_prefix
 from jcrs_ryu.model.session import Session
 from jcrs_ryu.model.settings import Settings
-from jcrs_ryu.model.units import parse_capacity, parse_integer
+from jcrs_ryu.model.units import parse_boolean, parse_capacity, parse_duration, parse_integer
 from jcrs_ryu.model.utility import AlphaFair
 
 VERSION = 1
 
-_TOP_KEYS = ("version", "description", "nodes", "links", "sessions", "settings")
-_NODE_KEYS = ("name", "dpid", "addresses")
+_TOP_KEYS = ("version", "description", "nodes", "links", "sessions", "settings", "events")
+_NODE_KEYS = ("name", "dpid", "addresses", "access_capacity", "buckets", "messages_per_second")
 _LINK_KEYS = ("source", "target", "capacity", "directed", "source_port", "target_port")
 
 
@@ -50,9 +52,13 @@ def read(text: str, file: str) -> Scenario:
     description = top["description"].text() if "description" in top else ""
     with located(file):
         scenario = Scenario(tuple(nodes), tuple(edges), (), settings, description)
-    return with_sessions(
+    scenario = with_sessions(
         scenario, [(item.place, item.fields(SESSION_FIELDS)) for item in entries("sessions")]
     )
+    events = sorted(
+        (_event(item, scenario) for item in entries("events")), key=lambda event: event.at_seconds
+    )
+    return replace(scenario, events=tuple(events))
 
 
 def _check_version(root: Item) -> None:
@@ -71,8 +77,14 @@ def _node(item: Item) -> Node:
     addresses = [entry.text() for entry in listed.sequence()] if listed else []
     fields = {key: entry.text() for key, entry in entries.items()}
     with located(item.place):
-        dpid = optional(fields, "dpid", parse_integer, None)
-        return Node(required(fields, "name"), dpid, tuple(map(parse_prefix, addresses)))
+        return Node(
+            required(fields, "name"),
+            optional(fields, "dpid", parse_integer, None),
+            tuple(map(parse_prefix, addresses)),
+            optional(fields, "access_capacity", parse_capacity, None),
+            optional(fields, "buckets", parse_integer, None),
+            optional(fields, "messages_per_second", parse_integer, None),
+        )
 
 
 def _edge(item: Item, names: dict[str, None] | None) -> Edge:
@@ -86,16 +98,29 @@ def _edge(item: Item, names: dict[str, None] | None) -> Edge:
             source,
             target,
             optional(fields, "capacity", parse_capacity, None),
-            optional(fields, "directed", _boolean, False),
+            optional(fields, "directed", parse_boolean, False),
             optional(fields, "source_port", _port, None),
             optional(fields, "target_port", _port, None),
         )
 
 
-def _boolean(text: str) -> bool:
-    if text.lower() not in ("true", "false", "yes", "no"):
-        raise InputError(f"{text!r} must be true or false")
-    return text.lower() in ("true", "yes")
+def _event(item: Item, scenario: Scenario) -> Event:
+    actions = (*SESSION_ACTIONS, *LINK_ACTIONS)
+    fields = item.fields(("at", *actions))
+    with located(item.place):
+        at_seconds = parse_duration(required(fields, "at"))
+        given = [action for action in actions if action in fields]
+        if len(given) != 1:
+            raise InputError(f"an event needs exactly one of {', '.join(actions)}")
+        target = required(fields, given[0])
+        kind, known = (
+            ("link", [*scenario.arcs])
+            if given[0] in LINK_ACTIONS
+            else ("session", [s.name for s in scenario.sessions])
+        )
+        if target not in known:
+            raise unknown(kind, target, known)
+        return Event(at_seconds, given[0], target)
 
 
 def _port(text: str) -> int:
@@ -108,7 +133,8 @@ def _port(text: str) -> int:
 def _settings(item: Item) -> Settings:
     settings = Settings()
     for key, entry in item.mapping(SETTING_FIELDS).items():
-        text = entry.text()
+        is_list = key == "allowed_dpids" and not entry.is_text
+        text = ",".join(part.text() for part in entry.sequence()) if is_list else entry.text()
         with located(f"{entry.place}: {key}"):
             settings = with_setting(settings, key, text)
     return settings
@@ -118,18 +144,29 @@ def write(scenario: Scenario) -> str:
     """Return text that `read` turns back into the same scenario."""
     settings = {key: getattr(scenario.settings, attribute) for key, (attribute, _) in SETTING_FIELDS.items()}
     settings["default_capacity"] = _rate(scenario.settings.default_capacity_bps)
+    settings["access_capacity"] = _rate(scenario.settings.access_capacity_bps)
+    settings["allowed_dpids"] = list(scenario.settings.allowed_dpids)
     document = _present(
         version=VERSION,
         description=scenario.description,
-        nodes=[
-            _present(name=node.name, dpid=node.dpid, addresses=[str(prefix) for prefix in node.addresses])
-            for node in scenario.nodes
-        ],
+        nodes=[_node_entry(node) for node in scenario.nodes],
         links=[_edge_entry(edge) for edge in scenario.edges],
         sessions=[_session_entry(session) for session in scenario.sessions],
         settings=_present(**settings),
+        events=[{"at": event.at_seconds, event.action: event.target} for event in scenario.events],
     )
     return yaml.safe_dump(document, sort_keys=False, default_flow_style=None, allow_unicode=True, width=200)
+
+
+def _node_entry(node: Node) -> dict[str, Any]:
+    return _present(
+        name=node.name,
+        dpid=node.dpid,
+        addresses=[str(prefix) for prefix in node.addresses],
+        access_capacity=_rate(node.access_capacity_bps),
+        buckets=node.buckets,
+        messages_per_second=node.messages_per_second,
+    )
 
 
 def _edge_entry(edge: Edge) -> dict[str, Any]:

@@ -3,26 +3,33 @@
 from __future__ import annotations
 
 import math
+from collections.abc import Sequence
 from dataclasses import dataclass, replace
+from statistics import median
 
 import numpy as np
 
 from jcrs_ryu.lab.layout import lay_out, with_distinct_senders
+from jcrs_ryu.lab.timeline import phases
 from jcrs_ryu.lab.traffic import goodput_share
-from jcrs_ryu.lab.trial import Measurement, run_trial
-from jcrs_ryu.model.errors import RunError
+from jcrs_ryu.lab.trial import Load, Measurement, run_trial
+from jcrs_ryu.model.errors import InputError, RunError
+from jcrs_ryu.model.problem import Problem
 from jcrs_ryu.model.scenario import Scenario
+from jcrs_ryu.model.session import Session
 from jcrs_ryu.plan.planners import best_plan
 
 # A saturated switch reads about 0.85, since it also waits for the hosts.
 CPU_LIMIT = 0.75
+# UDP does not look for its rate, so a session with no maximum sends this many times its optimum.
+UDP_EXCESS = 1.5
 # An optimum may give a session nothing, and a ratio to nothing is no score.
 _NEGLIGIBLE_SHARE = 1e-4
 
 
 @dataclass(frozen=True)
 class Result:
-    """The round-trip times are None if no probe came back."""
+    """One run, or the medians of several `runs`. The round-trip times are None if no probe came back."""
 
     score: float
     goodputs_bps: list[float]
@@ -31,26 +38,39 @@ class Result:
     loss: float
     cpu_load: float
     datapath: str
+    series: list[tuple[float, list[float]]]
+    runs: tuple[Result, ...] = ()
+
+    @property
+    def score_spread(self) -> float:
+        scores = [run.score for run in self.runs or (self,)]
+        return max(scores) - min(scores)
 
 
 class Comparison:
-    """`optimum_bps` is each session's goodput at the optimum: full capacity, less only packet headers."""
+    """`optima_bps` is each session's goodput at each phase's optimum: full capacity, less only packet headers.
 
-    def __init__(self, scenario: Scenario) -> None:
+    `optimum_bps` is its mean over the run.
+    """
+
+    def __init__(self, scenario: Scenario, load: Load, protocol: str = "tcp") -> None:
         self.scenario = with_distinct_senders(scenario)
-        routes = lay_out(self.scenario).routes
-        plan = best_plan(self.scenario.problem(), gap=1e-4)
-        if plan.gap > 1e-2:
-            raise RunError(
-                f"the solver reached a gap of only {plan.gap:.2g}, so there is no optimum to score by"
-            )
-        self.optimum_bps = [
-            rate_bps * goodput_share(routes[name]) for name, rate_bps in plan.rates_bps.items()
-        ]
+        routes, sessions = lay_out(self.scenario).routes, self.scenario.sessions
+        self.phases = list(phases(self.scenario, load.seconds))
+        rates_bps = np.array([_optimum(phase.problem, sessions) for phase in self.phases])
+        self.optima_bps = rates_bps * [goodput_share(routes[session.name], protocol) for session in sessions]
+        lengths = [phase.end_seconds - phase.start_seconds for phase in self.phases]
+        self.optimum_bps: list[float] = np.average(self.optima_bps, axis=0, weights=lengths).tolist()
+        if not any(self.optimum_bps):
+            raise InputError("the events leave no session any time to send")
+        offers = np.minimum(
+            UDP_EXCESS * rates_bps.max(axis=0), [session.max_rate_bps for session in sessions]
+        )
+        self._load = replace(load, udp_bps=offers.tolist()) if protocol == "udp" else load
 
-    def run(self, scheme: str, flows: int, seconds: float) -> Result:
+    def run(self, scheme: str) -> Result:
         settings = replace(self.scenario.settings, scheme=scheme)
-        return self.judge(run_trial(replace(self.scenario, settings=settings), flows, seconds))
+        return self.judge(run_trial(replace(self.scenario, settings=settings), self._load))
 
     def judge(self, measured: Measurement) -> Result:
         weights = [getattr(session.utility, "weight", 1.0) for session in self.scenario.sessions]
@@ -58,8 +78,33 @@ class Comparison:
         p50, p95 = (1000 * np.percentile(round_trips, [50, 95])).tolist() if round_trips else (None, None)
         scored = score(measured.goodputs_bps, self.optimum_bps, weights)
         return Result(
-            scored, measured.goodputs_bps, p50, p95, measured.loss, measured.cpu_load, measured.datapath
+            scored,
+            measured.goodputs_bps,
+            p50,
+            p95,
+            measured.loss,
+            measured.cpu_load,
+            measured.datapath,
+            measured.series,
         )
+
+
+def medians(runs: Sequence[Result]) -> Result:
+    def median_ms(values: list[float | None]) -> float | None:
+        known = [value for value in values if value is not None]
+        return median(known) if known else None
+
+    return Result(
+        median(run.score for run in runs),
+        [median(column) for column in zip(*(run.goodputs_bps for run in runs))],
+        median_ms([run.rtt_p50_ms for run in runs]),
+        median_ms([run.rtt_p95_ms for run in runs]),
+        median(run.loss for run in runs),
+        median(run.cpu_load for run in runs),
+        runs[0].datapath,
+        [],
+        tuple(runs),
+    )
 
 
 def score(goodputs_bps: list[float], optimum_bps: list[float], weights: list[float]) -> float:
@@ -69,3 +114,10 @@ def score(goodputs_bps: list[float], optimum_bps: list[float], weights: list[flo
     if any(ratio == 0 for ratio, _ in terms):
         return 0.0
     return math.exp(sum(w * math.log(ratio) for ratio, w in terms) / sum(w for _, w in terms))
+
+
+def _optimum(problem: Problem, sessions: Sequence[Session]) -> list[float]:
+    plan = best_plan(problem, gap=1e-4)
+    if plan.gap > 1e-2:
+        raise RunError(f"the solver reached a gap of only {plan.gap:.2g}, so there is no optimum to score by")
+    return [plan.rates_bps.get(session.name, 0.0) for session in sessions]

@@ -61,5 +61,8 @@ def _serve() -> None:
     logging.basicConfig(format="%(asctime)s %(levelname)s %(message)s")
     logging.getLogger("jcrs_ryu").setLevel(logging.DEBUG)
     server.serve(
-        server.listen("127.0.0.1", PORT), JcrsApp, scenario=load_scenario(str(SCENARIO)), on_status=report
+        server.listen("127.0.0.1", PORT),
+        JcrsApp,
+        reload=lambda: load_scenario(str(SCENARIO)),
+        on_status=report,
     )

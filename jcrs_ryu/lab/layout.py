@@ -3,25 +3,17 @@
 from __future__ import annotations
 
 import ipaddress
-from collections import defaultdict, deque
 from collections.abc import Iterator
 from dataclasses import dataclass, replace
-from itertools import chain, islice
+from itertools import islice
 from typing import NamedTuple
 
+from jcrs_ryu.model.cabling import Cable, Cabling
 from jcrs_ryu.model.errors import InputError
-from jcrs_ryu.model.network import Link
 from jcrs_ryu.model.scenario import Address, Prefix, Scenario, covers
 from jcrs_ryu.model.session import Session
 
 _POOLS = (ipaddress.IPv4Network("10.0.0.0/16"), ipaddress.IPv4Network("198.18.0.0/16"))
-
-
-class Cable(NamedTuple):
-    forward: Link
-    backward: Link
-    source_port: int
-    target_port: int
 
 
 class Host(NamedTuple):
@@ -53,18 +45,15 @@ class Layout:
 
 def lay_out(scenario: Scenario) -> Layout:
     """Give every switch one host, and one more for each address or prefix that a session names."""
-    if not scenario.nodes:
-        raise InputError("the scenario has no nodes, so there is no network to build")
+    cabling = Cabling(scenario)
     scenario.problem()
     dpids = scenario.dpids
     # Interface names are short, and a node's name may be any text.
     numbers = dpids if max(dpids.values()) < 10**4 else {name: n for n, name in enumerate(dpids, 1)}
-    ports = _Ports(scenario)
-    cables = list(_cables(scenario, ports))
-    hosts = _Hosts(scenario, numbers, ports)
+    hosts = _Hosts(scenario, numbers, cabling)
     routes = {session.name: hosts.route(session) for session in scenario.sessions}
     switches = {node: f"s{number}" for node, number in numbers.items()}
-    return Layout(scenario, switches, cables, list(hosts.by_end.values()), routes)
+    return Layout(scenario, switches, cabling.cables, list(hosts.by_end.values()), routes)
 
 
 def with_distinct_senders(scenario: Scenario) -> Scenario:
@@ -84,40 +73,9 @@ def with_distinct_senders(scenario: Scenario) -> Scenario:
     return replace(scenario, nodes=tuple(nodes.values()), sessions=tuple(sessions))
 
 
-class _Ports:
-    def __init__(self, scenario: Scenario) -> None:
-        self._taken: dict[str, set[int | None]] = defaultdict(set)
-        for arc in scenario.arcs.values():
-            self._taken[arc.source].add(arc.source_port)
-            self._taken[arc.target].add(arc.target_port)
-
-    def take(self, node: str) -> int:
-        port = next(port for port in range(1, 2**16) if port not in self._taken[node])
-        self._taken[node].add(port)
-        return port
-
-
-def _cables(scenario: Scenario, ports: _Ports) -> Iterator[Cable]:
-    waiting: dict[tuple[str, str], deque[Link]] = defaultdict(deque)
-    for link in scenario.network().links:
-        if waiting[link.target, link.source]:
-            forward = waiting[link.target, link.source].popleft()
-            there, back = scenario.arcs[forward.id], scenario.arcs[link.id]
-            source_port = there.source_port or back.target_port or ports.take(forward.source)
-            yield Cable(
-                forward, link, source_port, there.target_port or back.source_port or ports.take(link.source)
-            )
-        else:
-            waiting[link.source, link.target].append(link)
-    for link in chain(*waiting.values()):
-        raise InputError(
-            f"link {link.id} has no link back; the lab's cables carry traffic both ways, so add one"
-        )
-
-
 class _Hosts:
-    def __init__(self, scenario: Scenario, numbers: dict[str, int], ports: _Ports) -> None:
-        self._scenario, self._numbers, self._ports = scenario, numbers, ports
+    def __init__(self, scenario: Scenario, numbers: dict[str, int], cabling: Cabling) -> None:
+        self._scenario, self._numbers, self._cabling = scenario, numbers, cabling
         self._pool = _free_addresses(scenario)
         self.by_end: dict[object, Host] = {}
         for node in sorted(numbers, key=lambda node: numbers[node]):
@@ -154,7 +112,7 @@ class _Hosts:
             if address and address.version == 6
             else ipaddress.ip_address(f"fd4a::{len(self.by_end) + 1}")
         )
-        return Host(name, node, self._ports.take(node), ipv4, ipv6)
+        return Host(name, node, self._cabling.take_port(node), ipv4, ipv6)
 
 
 def _prefixes(scenario: Scenario) -> set[Prefix]:

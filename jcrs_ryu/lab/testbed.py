@@ -13,6 +13,7 @@ from jcrs_ryu.lab.commands import run
 from jcrs_ryu.lab.layout import Host, Layout
 from jcrs_ryu.lab.namespaces import socket_on
 from jcrs_ryu.lab.ovs import OpenVswitch
+from jcrs_ryu.model.scenario import Scenario
 
 QUEUE_PACKETS = 100
 
@@ -40,6 +41,17 @@ class Testbed:
 
     def interface(self, node: str, port: int) -> str:
         return f"{self.layout.switches[node]}-eth{port}"
+
+    def ends(self, link_id: str) -> tuple[str, str]:
+        """Return the interfaces of a link's cable."""
+        link, _, source_port, target_port = next(
+            c for c in self.layout.cables if link_id in (c.forward.id, c.backward.id)
+        )
+        return self.interface(link.source, source_port), self.interface(link.target, target_port)
+
+    def set_cable(self, link_id: str, up: bool) -> None:
+        commands = (f"link set {end} {'up' if up else 'down'}\n" for end in self.ends(link_id))
+        run("ip", "-batch", "-", input="".join(commands))
 
     def wait_until_controlled(self, process: controller.ControllerProcess) -> None:
         """Return when the controller has found everything and its plan is installed."""
@@ -110,8 +122,11 @@ class Testbed:
         run(*self.on(host), "ip", "-batch", "-", input="\n".join(commands) + "\n")
 
 
-def controlled_testbed(layout: Layout) -> tuple[Testbed, controller.ControllerProcess]:
-    process = controller.ControllerProcess(layout.scenario)
+def controlled_testbed(
+    layout: Layout, told: Scenario | None = None
+) -> tuple[Testbed, controller.ControllerProcess]:
+    """The controller is `told` the layout's own scenario, unless another is given."""
+    process = controller.ControllerProcess(told or layout.scenario)
     testbed = Testbed(layout)
     testbed.wait_until_controlled(process)
     return testbed, process

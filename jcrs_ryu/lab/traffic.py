@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import math
 import re
+import subprocess
 from typing import NamedTuple
 
 from jcrs_ryu.lab.commands import run, start, wait_until
@@ -13,18 +14,22 @@ from jcrs_ryu.lab.testbed import Testbed
 from jcrs_ryu.model.errors import RunError
 
 MAX_FLOWS = 128  # iperf3's limit.
-_FRAME_BYTES = 1514
+FRAME_BYTES = 1514
 _LONGEST_TEST_SECONDS = 86400
 
 
 class Segments(NamedTuple):
     sent: int
-    resent: int
+    lost: int
 
 
-def goodput_share(route: Route) -> float:
-    """Return the payload's part of a full frame, with TCP timestamps."""
-    return (1448 if route.address.version == 4 else 1428) / _FRAME_BYTES
+def payload_bytes(route: Route, protocol: str) -> int:
+    """Return what a full frame carries. TCP has timestamps."""
+    return FRAME_BYTES - 14 - (20 if route.address.version == 4 else 40) - (32 if protocol == "tcp" else 8)
+
+
+def goodput_share(route: Route, protocol: str) -> float:
+    return payload_bytes(route, protocol) / FRAME_BYTES
 
 
 class Transfer:
@@ -36,29 +41,28 @@ class Transfer:
         self._route, self._port, self._flows, self._max_bps = route, port, flows, max_bps
         self._on_sender, self._on_receiver = testbed.on(route.sender), testbed.on(route.receiver)
         self._log = SCRATCH / f"iperf3-{port}.log"
-        self._processes = [start(*self._on_receiver, "iperf3", "-s", "-1", "-i0", f"-p{port}", log=self._log)]
-        wait_until(lambda: run(*self._on_receiver, "ss", "-Hltn", f"sport = :{port}"), "iperf3 to listen")
+        self._processes: list[subprocess.Popen[bytes]] = []
+        self._earlier_bytes, self._earlier_segments = 0, Segments(0, 0)
+        self._listen()
 
     def start(self) -> None:
-        command = [
-            "iperf3",
-            f"-c{self._route.address}",
-            f"-p{self._port}",
-            f"-P{self._flows}",
-            "-Ccubic",
-            "-i0",
-        ]
+        if len(self._processes) > 1:
+            return
+        options = [f"-c{self._route.address}", f"-p{self._port}", f"-P{self._flows}", "-Ccubic", "-i0"]
         if self._max_bps < math.inf:
             # A maximum rate is what the session wants to send, under any scheme.
-            command.append(
-                f"--fq-rate={max(self._max_bps * goodput_share(self._route) / self._flows, 8):.0f}"
-            )
-        self._processes.append(start(*self._on_sender, *command, f"-t{_LONGEST_TEST_SECONDS}", log=self._log))
+            flow_bps = self._max_bps * goodput_share(self._route, "tcp") / self._flows
+            options.append(f"--fq-rate={max(flow_bps, 8):.0f}")
+        self._processes.append(
+            start(*self._on_sender, "iperf3", *options, f"-t{_LONGEST_TEST_SECONDS}", log=self._log)
+        )
 
     def stop(self) -> None:
+        self._earlier_bytes, self._earlier_segments = self.received_bytes(), self.segments()
         for process in self._processes:
             process.kill()
             process.wait()
+        self._listen()
 
     def is_flowing(self) -> bool:
         self.check()
@@ -72,15 +76,26 @@ class Transfer:
             )
 
     def received_bytes(self) -> int:
-        return sum(_counters(self._sockets(self._on_receiver, "sport"), "bytes_received"))
+        return self._earlier_bytes + sum(
+            _counters(self._sockets(self._on_receiver, "sport"), "bytes_received")
+        )
 
     def segments(self) -> Segments:
-        sockets = self._sockets(self._on_sender, "dport")
+        """TCP does not know what was lost, so count what it sent again."""
+        sockets, (sent, lost) = self._sockets(self._on_sender, "dport"), self._earlier_segments
         resent = sum(map(int, re.findall(r"\bretrans:\d+/(\d+)", sockets)))
-        return Segments(sum(_counters(sockets, "data_segs_out")), resent)
+        return Segments(sent + sum(_counters(sockets, "data_segs_out")), lost + resent)
+
+    def _listen(self) -> None:
+        self._processes = [
+            start(*self._on_receiver, "iperf3", "-s", "-1", "-i0", f"-p{self._port}", log=self._log)
+        ]
+        wait_until(
+            lambda: run(*self._on_receiver, "ss", "-Hltn", f"sport = :{self._port}"), "iperf3 to listen"
+        )
 
     def _sockets(self, on_host: list[str], side: str) -> str:
-        return run(*on_host, "ss", "-Htin", f"{side} = :{self._port}")
+        return run(*on_host, "ss", "-Htin", "state", "established", f"{side} = :{self._port}")
 
 
 def _counters(sockets: str, name: str) -> list[int]:

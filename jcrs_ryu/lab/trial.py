@@ -2,95 +2,133 @@
 
 from __future__ import annotations
 
-import os
+import math
 import time
-from dataclasses import asdict, dataclass
-from pathlib import Path
-from typing import Any
+from concurrent.futures import ThreadPoolExecutor
+from dataclasses import asdict, dataclass, field, replace
+from typing import Any, Union
 
 from jcrs_ryu.formats import scenario_yaml
 from jcrs_ryu.lab import latency
 from jcrs_ryu.lab.commands import wait_until
+from jcrs_ryu.lab.cpu import CpuMeter
+from jcrs_ryu.lab.datagrams import Datagrams
 from jcrs_ryu.lab.isolation import run_isolated
 from jcrs_ryu.lab.layout import lay_out
 from jcrs_ryu.lab.testbed import Testbed, controlled_testbed
+from jcrs_ryu.lab.timeline import late_starters
 from jcrs_ryu.lab.traffic import Transfer
+from jcrs_ryu.model.event import LINK_ACTIONS
 from jcrs_ryu.model.scenario import Scenario
 
-WARM_UP_SECONDS = 3.0
+WARM_UP_SECONDS = 5.0
+SAMPLE_SECONDS = 0.5
 FIRST_PORT = 5201
+
+Source = Union[Transfer, Datagrams]
+
+
+@dataclass(frozen=True)
+class Load:
+    """`udp_bps` is what each session sends, or empty for TCP. If `undeclared`, the controller is told of no session."""
+
+    flows: int = 32
+    seconds: float = 10.0
+    udp_bps: list[float] = field(default_factory=list)
+    undeclared: bool = False
 
 
 @dataclass(frozen=True)
 class Measurement:
-    """`loss` is the share of data segments sent again. `cpu_load` is 1 when there is none to spare."""
+    """`cpu_load` is 1 when there is none to spare.
+
+    If the scenario has events, `series` holds the end of each short interval, and each session's goodput in it.
+    """
 
     goodputs_bps: list[float]
     round_trips_seconds: list[float]
     loss: float
     cpu_load: float
     datapath: str
+    series: list[tuple[float, list[float]]]
 
 
-def run_trial(scenario: Scenario, flows: int, seconds: float) -> Measurement:
+def run_trial(scenario: Scenario, load: Load) -> Measurement:
     """Measure in a lab of its own, so that nothing carries over from another scheme."""
-    return Measurement(**run_isolated(_trial, scenario_yaml.write(scenario), flows, seconds))
+    return Measurement(**run_isolated(_trial, scenario_yaml.write(scenario), asdict(load)))
 
 
-def start_transfers(testbed: Testbed, flows: int) -> list[Transfer]:
-    layout = testbed.layout
-    transfers = [
-        Transfer(testbed, layout.routes[session.name], FIRST_PORT + index, flows, session.max_rate_bps)
-        for index, session in enumerate(layout.scenario.sessions)
-    ]
-    for transfer in transfers:
-        transfer.start()
-    for transfer in transfers:
-        wait_until(transfer.is_flowing, "every session's flows to connect", 90)
-    return transfers
+def start_sources(testbed: Testbed, load: Load) -> dict[str, Source]:
+    scenario = testbed.layout.scenario
+    sources: dict[str, Source] = {}
+    for index, session in enumerate(scenario.sessions):
+        place = testbed, testbed.layout.routes[session.name], FIRST_PORT + index, load.flows
+        sources[session.name] = (
+            Datagrams(*place, load.udp_bps[index]) if load.udp_bps else Transfer(*place, session.max_rate_bps)
+        )
+    late = late_starters(scenario)
+    early = [source for name, source in sources.items() if name not in late]
+    for source in early:
+        source.start()
+    for source in early:
+        wait_until(source.is_flowing, "every session's flows to connect", 90)
+    return sources
 
 
-def measure(testbed: Testbed, transfers: list[Transfer], seconds: float) -> Measurement:
-    def received() -> list[tuple[int, float]]:
-        return [(transfer.received_bytes(), time.monotonic()) for transfer in transfers]
-
-    first_segments, first = [transfer.segments() for transfer in transfers], received()
-    cpu = _CpuMeter(testbed.ovs.process.pid)
-    round_trips = latency.probe(testbed, list(testbed.layout.routes.values()), seconds)
+def measure(testbed: Testbed, sources: dict[str, Source], seconds: float) -> Measurement:
+    first_segments, first = [source.segments() for source in sources.values()], _received(sources)
+    cpu = CpuMeter(testbed.ovs.process.pid)
+    with ThreadPoolExecutor(1) as pool:
+        played = pool.submit(_play, testbed, sources, seconds)
+        round_trips = latency.probe(testbed, list(testbed.layout.routes.values()), seconds)
+        series = played.result()
     cpu_load = cpu.load()
-    last, last_segments = received(), [transfer.segments() for transfer in transfers]
-    for transfer in transfers:
-        transfer.check()
+    last, last_segments = _received(sources), [source.segments() for source in sources.values()]
+    for source in sources.values():
+        source.check()
     sent = sum(b.sent - a.sent for a, b in zip(first_segments, last_segments))
-    resent = sum(b.resent - a.resent for a, b in zip(first_segments, last_segments))
-    goodputs_bps = [8 * max(b - a, 0) / (b_at - a_at) for (a, a_at), (b, b_at) in zip(first, last)]
-    return Measurement(goodputs_bps, round_trips, resent / max(sent, 1), cpu_load, testbed.ovs.datapath)
+    lost = max(sum(b.lost - a.lost for a, b in zip(first_segments, last_segments)), 0)
+    return Measurement(
+        _rates(first, last), round_trips, lost / max(sent, 1), cpu_load, testbed.ovs.datapath, series
+    )
 
 
-def _trial(scenario_text: str, flows: int, seconds: float) -> dict[str, Any]:
-    testbed, controller = controlled_testbed(lay_out(scenario_yaml.read(scenario_text, "scenario")))
-    transfers = start_transfers(testbed, flows)
+def _play(testbed: Testbed, sources: dict[str, Source], seconds: float) -> list[tuple[float, list[float]]]:
+    """Make the events happen, and sample in between."""
+    events, started = testbed.layout.scenario.events, time.monotonic()
+    if not events:
+        return []
+    samples = [(n * SAMPLE_SECONDS, None) for n in range(1, math.floor(seconds / SAMPLE_SECONDS) + 1)]
+    series, before = [], _received(sources)
+    for at, event in sorted([*samples, *((e.at_seconds, e) for e in events)], key=lambda step: step[0]):
+        time.sleep(max(started + at - time.monotonic(), 0))
+        if event is None:
+            after = _received(sources)
+            series.append((at, _rates(before, after)))
+            before = after
+        elif event.action in LINK_ACTIONS:
+            testbed.set_cable(event.target, up=event.action == "restore")
+        elif event.action == "start":
+            sources[event.target].start()
+        else:
+            sources[event.target].stop()
+    return series
+
+
+def _received(sources: dict[str, Source]) -> list[tuple[int, float]]:
+    return [(source.received_bytes(), time.monotonic()) for source in sources.values()]
+
+
+def _rates(first: list[tuple[int, float]], last: list[tuple[int, float]]) -> list[float]:
+    return [8 * max(b - a, 0) / (b_at - a_at) for (a, a_at), (b, b_at) in zip(first, last)]
+
+
+def _trial(scenario_text: str, load_fields: dict[str, Any]) -> dict[str, Any]:
+    scenario, load = scenario_yaml.read(scenario_text, "scenario"), Load(**load_fields)
+    told = replace(scenario, sessions=(), events=()) if load.undeclared else scenario
+    testbed, controller = controlled_testbed(lay_out(scenario), told)
+    sources = start_sources(testbed, load)
     time.sleep(WARM_UP_SECONDS)
-    measurement = measure(testbed, transfers, seconds)
+    measurement = measure(testbed, sources, load.seconds)
     controller.status()  # Raises if it has died: the switches would have carried on regardless.
     return asdict(measurement)
-
-
-class _CpuMeter:
-    """The userspace datapath is one thread, so it can be the limit while other cores idle."""
-
-    def __init__(self, switch_pid: int) -> None:
-        self._switch_stat = Path(f"/proc/{switch_pid}/task/{switch_pid}/stat")
-        self._start = self._read()
-
-    def load(self) -> float:
-        seconds, idle, switch = (now - start for now, start in zip(self._read(), self._start))
-        return max(1 - idle / (seconds * len(os.sched_getaffinity(0))), switch / seconds)
-
-    def _read(self) -> tuple[float, float, float]:
-        tick = os.sysconf("SC_CLK_TCK")
-        ours = {f"cpu{number}" for number in os.sched_getaffinity(0)}
-        cpus = [line.split() for line in Path("/proc/stat").read_text().splitlines()]
-        idle = sum(int(cpu[4]) + int(cpu[5]) for cpu in cpus if cpu[0] in ours)
-        user, system = self._switch_stat.read_text().rpartition(")")[2].split()[11:13]
-        return time.monotonic(), idle / tick, (int(user) + int(system)) / tick

@@ -4,11 +4,22 @@ from __future__ import annotations
 
 from collections.abc import Iterable
 from dataclasses import dataclass, replace
+from typing import Callable
 
 from jcrs_ryu.model.errors import InfeasibleError, InputError, listing, require_distinct, unknown
-from jcrs_ryu.model.network import Network
+from jcrs_ryu.model.network import Link, Network
 from jcrs_ryu.model.session import Session
 from jcrs_ryu.model.settings import check_headroom
+
+
+@dataclass(frozen=True)
+class AccessLink:
+    """One direction of a cable between a node and hosts. A session uses at most one at each end."""
+
+    id: str
+    capacity_bps: float
+    to_hosts: bool
+    sessions: tuple[str, ...]
 
 
 @dataclass(frozen=True)
@@ -17,6 +28,7 @@ class Problem:
 
     network: Network
     sessions: tuple[Session, ...]
+    access_links: tuple[AccessLink, ...] = ()
 
     def __post_init__(self) -> None:
         require_distinct("session name", (session.name for session in self.sessions))
@@ -37,12 +49,12 @@ class Problem:
     def with_headroom(self, headroom: float) -> Problem:
         """Keep a fraction of every link free."""
         check_headroom(headroom)
-        if headroom == 0:
-            return self
-        links = [
-            replace(link, capacity_bps=link.capacity_bps * (1 - headroom)) for link in self.network.links
-        ]
-        return Problem(Network(self.network.nodes, links), self.sessions)
+        return self.with_capacities(lambda link: link.capacity_bps * (1 - headroom)) if headroom else self
+
+    def with_capacities(self, capacity_bps: Callable[[Link | AccessLink], float]) -> Problem:
+        links = [replace(link, capacity_bps=capacity_bps(link)) for link in self.network.links]
+        access_links = tuple(replace(link, capacity_bps=capacity_bps(link)) for link in self.access_links)
+        return Problem(Network(self.network.nodes, links), self.sessions, access_links)
 
 
 def unreachable(network: Network, sessions: Iterable[Session]) -> list[Session]:

@@ -5,16 +5,17 @@ from __future__ import annotations
 import ipaddress
 import re
 from collections import Counter
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, field, replace
 from functools import cached_property
 from typing import Union
 
 from jcrs_ryu.model.errors import InputError, listing, require_distinct, unknown
+from jcrs_ryu.model.event import Event
 from jcrs_ryu.model.network import Link, Network
-from jcrs_ryu.model.problem import Problem
+from jcrs_ryu.model.problem import AccessLink, Problem
 from jcrs_ryu.model.session import Session
-from jcrs_ryu.model.settings import Settings
+from jcrs_ryu.model.settings import Settings, check_switch_limits
 
 Address = Union[ipaddress.IPv4Address, ipaddress.IPv6Address]
 Prefix = Union[ipaddress.IPv4Network, ipaddress.IPv6Network]
@@ -22,13 +23,20 @@ Prefix = Union[ipaddress.IPv4Network, ipaddress.IPv6Network]
 
 @dataclass(frozen=True)
 class Node:
-    """A switch. `addresses` are the hosts and prefixes that attach to it."""
+    """A switch. `addresses` are the hosts and prefixes that attach to it.
+
+    The last three override the settings of the same names.
+    """
 
     name: str
     dpid: int | None = None
     addresses: tuple[Prefix, ...] = ()
+    access_capacity_bps: float | None = None
+    buckets: int | None = None
+    messages_per_second: int | None = None
 
     def __post_init__(self) -> None:
+        check_switch_limits(self.buckets, self.messages_per_second)
         if self.dpid is not None and not 0 < self.dpid < 2**64:
             raise InputError(f"node {self.name!r} has dpid {self.dpid}; it must be from 1 to 2^64 - 1")
 
@@ -56,6 +64,7 @@ class Scenario:
     sessions: tuple[Session, ...] = ()
     settings: Settings = field(default_factory=Settings)
     description: str = ""
+    events: tuple[Event, ...] = ()
 
     def __post_init__(self) -> None:
         require_distinct("node", (node.name for node in self.nodes))
@@ -87,6 +96,20 @@ class Scenario:
         if taken & set(implied.values()):
             implied = {}
         return {node.name: node.dpid or implied.get(node.name) or next(free) for node in self.nodes}
+
+    def node_at(self, dpid: int) -> Node:
+        """Return what is declared about a switch, with the settings filled in where its node is silent."""
+        node, settings = self._by_dpid.get(dpid) or Node(""), self.settings
+        return replace(
+            node,
+            access_capacity_bps=node.access_capacity_bps or settings.access_capacity_bps,
+            buckets=node.buckets or settings.buckets,
+            messages_per_second=node.messages_per_second or settings.messages_per_second,
+        )
+
+    @cached_property
+    def _by_dpid(self) -> dict[int, Node]:
+        return {self.dpids[node.name]: node for node in self.nodes}
 
     def prefix(self, end: str) -> Prefix | None:
         """Return the addresses that a session's end stands for, or None if it names a node."""
@@ -139,7 +162,21 @@ class Scenario:
 
     def problem(self) -> Problem:
         """Return the problem as declared, for use without switches to ask."""
-        return Problem(self.network(), tuple(self._between_nodes(session) for session in self.sessions))
+        sessions = tuple(self._between_nodes(session) for session in self.sessions)
+        return Problem(self.network(), sessions, tuple(self._access_links(sessions)))
+
+    def _access_links(self, sessions: Sequence[Session]) -> Iterator[AccessLink]:
+        """With no switch to ask, take each distinct end of a session for one host with a port of its own."""
+        users: dict[tuple[str, str, bool], list[str]] = {}
+        for declared, placed in zip(self.sessions, sessions):
+            users.setdefault((declared.source, placed.source, False), []).append(placed.name)
+            users.setdefault((declared.destination, placed.destination, True), []).append(placed.name)
+        capacities_bps = {node: self.node_at(dpid).access_capacity_bps for node, dpid in self.dpids.items()}
+        for (end, node, to_hosts), names in users.items():
+            if capacity_bps := capacities_bps[node]:
+                yield AccessLink(
+                    f"{'to' if to_hosts else 'from'} {end}", capacity_bps, to_hosts, tuple(names)
+                )
 
     def _between_nodes(self, session: Session) -> Session:
         source, destination = self.home(session.source), self.home(session.destination)

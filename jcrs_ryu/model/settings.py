@@ -19,6 +19,11 @@ class Settings:
     updates_per_slot: int = 1000
     buckets: int = 64
     meter_burst_seconds: float = 0.05
+    access_capacity_bps: float | None = None
+    discover_sessions: bool = True
+    allowed_dpids: tuple[int, ...] = ()
+    packet_in_rate: int = 500
+    messages_per_second: int | None = None
 
     def __post_init__(self) -> None:
         if self.scheme not in SCHEMES:
@@ -27,9 +32,17 @@ class Settings:
         check_gap(self.gap)
         _check_range("slot", self.slot_seconds, 0.001, 60)
         _check_range("updates_per_slot", self.updates_per_slot, 1, 1_000_000)
-        # Above 256 buckets Open vSwitch hashes by a method that is not proportional.
-        _check_range("buckets", self.buckets, 1, 256)
+        check_switch_limits(self.buckets, self.messages_per_second)
+        _check_range("packet_in_rate", self.packet_in_rate, 10, 1_000_000)
         _check_range("meter_burst", self.meter_burst_seconds, 0.001, 10)
+
+
+def check_switch_limits(buckets: int | None, messages_per_second: int | None) -> None:
+    if buckets is not None:
+        # Above 256 buckets Open vSwitch hashes by a method that is not proportional.
+        _check_range("buckets", buckets, 1, 256)
+    if messages_per_second is not None:
+        _check_range("messages_per_second", messages_per_second, 10, 1_000_000)
 
 
 def check_headroom(headroom: float) -> None:

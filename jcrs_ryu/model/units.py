@@ -29,6 +29,16 @@ def parse_integer(text: str) -> int:
     return int(text, 16 if "x" in text.lower() else 10)
 
 
+def parse_integers(text: str) -> tuple[int, ...]:
+    return tuple(map(parse_integer, text.split(",")))
+
+
+def parse_boolean(text: str) -> bool:
+    if text.lower() not in ("true", "false", "yes", "no"):
+        raise InputError(f"{text!r} must be true or false")
+    return text.lower() in ("true", "yes")
+
+
 def parse_fraction(text: str) -> float:
     """Read 0.05 or 5%."""
     text = text.strip()

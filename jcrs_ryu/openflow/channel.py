@@ -3,146 +3,164 @@
 from __future__ import annotations
 
 import logging
+import math
 from collections.abc import Iterable
-from itertools import count, groupby
-from typing import Any, Protocol
+from itertools import groupby
+from typing import Any
 
-from jcrs_ryu.controller.intent import Packet, PortState
-from jcrs_ryu.openflow.codec import codec_for, with_xid
-from jcrs_ryu.openflow.rules import FlowKey, Key, Rules
+from jcrs_ryu.controller.intent import Capabilities, Packet, PortState
+from jcrs_ryu.openflow import inlining
+from jcrs_ryu.openflow.codec import Fault
+from jcrs_ryu.openflow.counters import Counters
+from jcrs_ryu.openflow.listing import describe
+from jcrs_ryu.openflow.outbox import Allowance, Datapath, Outbox
+from jcrs_ryu.openflow.profile import Profile
+from jcrs_ryu.openflow.readback import ReadBack
+from jcrs_ryu.openflow.rules import Changes, FlowKey, GroupKey, Key, MeterKey, Rule
 from jcrs_ryu.openflow.tables import Tables
+from jcrs_ryu.openflow.versions import OPENFLOW_1_5, codec_for
 
 logger = logging.getLogger(__name__)
 
 ECHO_SECONDS = 1.0
 ECHOES_BEFORE_CLOSING = 6
-RETRY_SECONDS = 10.0
-
-
-class Datapath(Protocol):
-    """What we use of the framework's connection."""
-
-    id: int
-    address: Any
-    ofproto: Any
-    send_q: Any
-
-    def send(self, buf: bytes) -> object: ...
+FIRST_RETRY_SECONDS, LAST_RETRY_SECONDS = 0.5, 30.0
+AUDIT_SECONDS = 30.0
+# A switch that installs in the background reports an error after the barrier.
+_LATE_ERROR_SECONDS = 5.0
 
 
 class Channel:
+    """`refused` holds when each rule that the switch refused may be tried again."""
+
     def __init__(self, datapath: Datapath, tables: Tables, now: float) -> None:
         self.datapath, self.tables = datapath, tables
         self.codec = codec_for(datapath.ofproto.OFP_VERSION)
+        self.profile = Profile(hashes=datapath.ofproto.OFP_VERSION >= OPENFLOW_1_5)
+        self.outbox = Outbox(datapath)
+        self.counters = Counters(self.codec, self.outbox, tables)
+        self.packet_ins = Allowance(1.0)
         self.ports: dict[int, PortState] = {}
         self.is_known = False
         self.refused: dict[Key, float] = {}
-        self._xids = count(1)
-        self._outbox: list[bytes] = []
-        self._reads: set[int] = set()
-        self._found: Rules = {}
+        self.heard_at = self.audit_at = now
+        self._reading: ReadBack | None = ReadBack(
+            self.codec, self.outbox, self.profile, self.ports, first=True
+        )
         self._barrier: int | None = None
-        self._sent: dict[int, Key] = {}
-        self._failed: list[Key] = []
-        self._quiet_since, self._echoes = now, 0
-        self._read_back()
+        self._sent: dict[int, tuple[Key, Rule | None]] = {}
+        self._sent_at = -math.inf
+        self._faults: dict[Key, tuple[Rule | None, Fault]] = {}
+        self._retry_seconds = FIRST_RETRY_SECONDS
+        self._echoed_at, self._echoes = now, 0
 
     @property
     def is_idle(self) -> bool:
-        return self._barrier is None and not self._reads
+        return self._barrier is None and self._reading is None
 
     @property
     def is_silent(self) -> bool:
         return self._echoes > ECHOES_BEFORE_CLOSING
 
+    @property
+    def capabilities(self) -> Capabilities:
+        kinds = [type(key) for key in self.tables.foreign]
+        return self.profile.capabilities(kinds.count(GroupKey), kinds.count(MeterKey))
+
     def heard(self, now: float) -> None:
-        self._quiet_since, self._echoes = now, 0
+        self.heard_at, self._echoed_at, self._echoes = now, now, 0
 
     def tick(self, now: float) -> None:
-        if now - self._quiet_since >= ECHO_SECONDS:
-            self._quiet_since = now
+        if now - self._echoed_at >= ECHO_SECONDS:
+            self._echoed_at = now
             self._echoes += 1
-            self._queue(self.codec.request("OFPEchoRequest", data=b""))
+            self.outbox.add(self.codec.request("OFPEchoRequest", data=b""), urgent=True)
         if self.refused:
             self.refused = {key: until for key, until in self.refused.items() if until > now}
+        if self.is_idle and self._faults:
+            self.read_back()
+        elif self.is_idle and self._sent and now - self._sent_at > _LATE_ERROR_SECONDS:
+            self._sent = {}
 
     def send_packet(self, packet: Packet) -> None:
-        if not self._is_backed_up():
-            self._queue(self.codec.packet_out(packet.ports, packet.data))
+        if not self.outbox.is_backed_up:
+            self.outbox.add(self.codec.packet_out(packet.ports, packet.data), urgent=True)
 
-    def send_changes(self, keys: Iterable[Key]) -> None:
-        """Send changes in order. A switch may reorder messages, so a barrier follows each kind."""
+    def send_changes(self, keys: Iterable[Key], now: float) -> bool:
+        """A switch may reorder messages, so a barrier follows each stage. Return True if there were any."""
         changes = self.tables.take(keys)
-        for _, stage in groupby(changes, key=lambda key: isinstance(key, FlowKey)):
+        if not self.tables.in_flight:
+            return False
+        if len(self._sent) > 2000:
+            self._sent = dict(list(self._sent.items())[-1000:])
+        for _, stage in groupby(
+            sorted(changes, key=lambda key: _stage(key, changes)), lambda k: _stage(k, changes)
+        ):
             for key in stage:
-                self._sent[
-                    self._queue(self.codec.change(key, changes[key], key in self.tables.installed))
-                ] = key
-            self._barrier = self._queue(self.codec.request("OFPBarrierRequest"))
+                xid = self.outbox.add(self.codec.change(key, changes[key], self.tables.holds(key)))
+                self._sent[xid] = key, changes[key]
+            self._barrier = self.outbox.add(self.codec.request("OFPBarrierRequest"))
+        self._sent_at = now
+        if self._barrier is None:  # Only inline groups that no flow uses.
+            self.tables.confirm()
+        return True
 
-    def flush(self) -> None:
-        if self._outbox and not self._is_backed_up():
-            data, self._outbox = b"".join(self._outbox), []
-            self.datapath.send(data)
+    def read_back(self) -> None:
+        self._reading = ReadBack(self.codec, self.outbox, self.profile, self.ports, first=False)
 
-    def on_barrier(self, xid: int) -> None:
-        if xid == self._barrier:
-            self.tables.confirm(self._failed)
-            if self._failed:
-                self._read_back()  # An error may mean that the switch holds something else than we think.
-            self._barrier, self._sent, self._failed = None, {}, []
+    def on_reply(self, reply: Any) -> None:
+        if self._reading:
+            self._reading.on_reply(reply)
 
-    def on_error(self, error: Any, now: float) -> bool:
-        """Return True if this ends a read-back."""
-        cause = self.codec.describe_error(error)
+    def on_error(self, error: Any) -> None:
+        fault = self.codec.read_error(error)
         if error.xid in self._sent:
-            key = self._sent[error.xid]
-            self._failed.append(key)
-            self.refused[key] = now + RETRY_SECONDS
-            if len(self._failed) <= 3:
-                logger.error("switch %x refused %s: %s", self.datapath.id, key, cause)
-        elif error.xid in self._reads:
-            logger.warning("switch %x would not list some of its rules: %s", self.datapath.id, cause)
-            return self._end_read(error.xid)
+            key, rule = self._sent[error.xid]
+            self._faults[key] = rule, fault
+        else:
+            logger.debug("switch %x refused a request: %s", self.datapath.id, fault)
+            if self._reading:
+                self._reading.on_error(error.xid)
+
+    def on_barrier(self, xid: int, now: float) -> bool:
+        """Return True if this ends a read-back."""
+        if xid == self._barrier:
+            self._barrier = None
+            self.counters.changed(self.tables.in_flight, now)
+            self.tables.confirm(self._faults)
+            if self._faults:
+                self.read_back()  # An error may mean that the switch holds something else than we think.
+        elif self._reading and xid == self._reading.barrier:
+            reading, self._reading = self._reading, None
+            self._adopt(reading, now)
+            return True
         return False
 
-    def on_listing(self, reply: Any) -> bool:
-        """Return True if this ends a read-back."""
-        if reply.xid not in self._reads:
-            return False
-        ofp, codec = self.codec.ofp, self.codec
-        if reply.type == ofp.OFPMP_PORT_DESC:
-            self.ports.update((port.number, port) for port in map(codec.read_port, reply.body) if port)
-        else:
-            read: Any = {ofp.OFPMP_FLOW: codec.read_flow, ofp.OFPMP_GROUP_DESC: codec.read_group}.get(
-                reply.type, codec.read_meter
+    def _adopt(self, reading: ReadBack, now: float) -> None:
+        tables, self.profile = self.tables, reading.profile
+        believed = {
+            key: rule
+            for key, rule in tables.installed.items()
+            if type(key) in reading.unread and not inlining.is_inline(rule)
+        }
+        tables.adopt({**believed, **reading.found})
+        unsure = not self.is_known or len(tables.doubted) > len(tables.altered)
+        self.audit_at = now + (2.0 if unsure else AUDIT_SECONDS)
+        faults, self._faults = self._faults, {}
+        for rule, fault in faults.values():
+            self.profile = self.profile.after(fault, rule, reading.found)
+        if not faults:
+            self._retry_seconds = max(self._retry_seconds / 2, FIRST_RETRY_SECONDS)
+        elif self.profile == reading.profile:
+            self.refused.update(dict.fromkeys(faults, now + self._retry_seconds))
+            key, (rule, fault) = next(iter(faults.items()))
+            logger.error(
+                "switch %x refused %d changes, to be tried again in %g s; the first, with %s: %s",
+                *(self.datapath.id, len(faults), self._retry_seconds, fault, describe(key, rule)),
             )
-            self._found.update(map(read, reply.body))
-        return not reply.flags & ofp.OFPMPF_REPLY_MORE and self._end_read(reply.xid)
+            self._retry_seconds = min(2 * self._retry_seconds, LAST_RETRY_SECONDS)
 
-    def _read_back(self) -> None:
-        names = (
-            "OFPPortDescStatsRequest",
-            "OFPFlowStatsRequest",
-            "OFPGroupDescStatsRequest",
-            "OFPMeterConfigStatsRequest",
-        )
-        self._reads = {self._queue(self.codec.request(name, flags=0)) for name in names}
 
-    def _end_read(self, xid: int) -> bool:
-        self._reads.remove(xid)
-        if not self._reads:
-            self.tables.adopt(self._found)
-            self._found = {}
-        return not self._reads
-
-    def _queue(self, message: bytes) -> int:
-        # The upper half of the xids, apart from those of other apps on this connection as far as we can.
-        xid = 0x80000000 | next(self._xids) & 0x7FFFFFFF
-        self._outbox.append(with_xid(message, xid))
-        return xid
-
-    def _is_backed_up(self) -> bool:
-        """The framework's send blocks on a full queue, which would let one stalled switch stall them all."""
-        queue = self.datapath.send_q
-        return queue is not None and bool(queue.full())
+def _stage(key: Key, changes: Changes) -> int:
+    """Flows need their groups and meters first, and deleting one of those deletes the flows that use it."""
+    return 1 if isinstance(key, FlowKey) else 0 if changes[key] is not None else 2

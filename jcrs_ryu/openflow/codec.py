@@ -2,8 +2,8 @@
 
 from __future__ import annotations
 
-from functools import cache, lru_cache
-from typing import Any
+from functools import lru_cache
+from typing import Any, NamedTuple
 
 from jcrs_ryu.controller.intent import PortState
 from jcrs_ryu.openflow.framework import ProtocolDesc
@@ -20,40 +20,90 @@ from jcrs_ryu.openflow.rules import (
     Rule,
 )
 
-OPENFLOW_1_3 = 0x04
 
+class Fault(NamedTuple):
+    """An OpenFlow error, by the specification's names without their prefixes."""
 
-def with_xid(message: bytes, xid: int) -> bytes:
-    return message[:4] + xid.to_bytes(4, "big") + message[8:]
+    kind: str
+    code: str
 
-
-@cache
-def codec_for(version: int) -> Codec:
-    return Codec(version)
+    def __str__(self) -> str:
+        return f"{self.kind} {self.code}"
 
 
 class Codec:
+    """OpenFlow 1.3 and 1.4."""
+
+    FLOWS_REQUEST = "OFPFlowStatsRequest"
+    METERS_REQUEST = "OFPMeterConfigStatsRequest"
+
     def __init__(self, version: int) -> None:
         self._protocol = ProtocolDesc(version)
         self.ofp, self._parser = self._protocol.ofproto, self._protocol.ofproto_parser
         # Many switches get the same message, and the framework takes long to build one.
         self.change = lru_cache(maxsize=8192)(self._change)
-        self._bucket = lru_cache(maxsize=1024)(self._serialise_bucket)
+        self.request = lru_cache(maxsize=1024)(self._serialise)
+        self._bucket = lru_cache(maxsize=16384)(self._serialise_bucket)
+        self._packet_out_head = lru_cache(maxsize=1024)(self._serialise_packet_out)
 
-    def request(self, name: str, **fields: object) -> bytes:
+    def packet_out(self, ports: tuple[int, ...], data: bytes) -> bytes:
+        return extended(self._packet_out_head(ports), data)
+
+    def read_flow(self, entry: Any) -> tuple[FlowKey, Flow]:
+        fields: dict[str, Any] = {}
+        for instruction in entry.instructions:
+            for part in (instruction, *getattr(instruction, "actions", ())):
+                if getattr(part, "port", None) == self.ofp.OFPP_CONTROLLER:
+                    fields["to_controller"] = True
+                else:
+                    fields.update((f, getattr(part, a)) for a, f in _FLOW_FIELDS.items() if hasattr(part, a))
+        key = FlowKey(entry.table_id, entry.priority, tuple(sorted(entry.match.items(), key=lambda f: f[0])))
+        return key, Flow(cookie=entry.cookie, **fields)
+
+    def read_flow_totals(self, entry: Any) -> tuple[int, int]:
+        """Return bytes and packets."""
+        return entry.byte_count, entry.packet_count
+
+    def read_group(self, entry: Any) -> tuple[GroupKey, Group]:
+        actions = (action for bucket in entry.buckets for action in bucket.actions)
+        ports = tuple(action.port for action in actions if hasattr(action, "port"))
+        return GroupKey(entry.group_id), Group(ports, all(map(self._watches, entry.buckets[:1])))
+
+    def read_meter(self, entry: Any) -> tuple[MeterKey, Meter]:
+        ofp, flags = self.ofp, entry.flags
+        rate, burst = (entry.bands[0].rate, entry.bands[0].burst_size) if entry.bands else (0, 0)
+        burst = burst if flags & ofp.OFPMF_BURST else 0
+        meter = Meter(rate, burst, bool(flags & ofp.OFPMF_PKTPS), bool(flags & ofp.OFPMF_STATS))
+        return MeterKey(entry.meter_id), meter
+
+    def read_port(self, port: Any) -> PortState | None:
+        """Return None for a reserved port, such as the switch's own."""
+        if port.port_no > self.ofp.OFPP_MAX:
+            return None
+        up = not (port.state & self.ofp.OFPPS_LINK_DOWN or port.config & self.ofp.OFPPC_PORT_DOWN)
+        # From 1.4 on the speed is in a property.
+        kbps = max(getattr(part, "curr_speed", 0) for part in (port, *getattr(port, "properties", ())))
+        return PortState(port.port_no, port.name.decode(errors="replace"), port.hw_addr, up, kbps * 1e3)
+
+    def read_error(self, error: Any) -> Fault:
+        kind = self.ofp.ofp_error_type_to_str(error.type)
+        code = self.ofp.ofp_error_code_to_str(error.type, getattr(error, "code", None) or 0)
+        return Fault(*(name.partition("_")[2].partition("(")[0] or name for name in (kind, code)))
+
+    def _serialise(self, name: str, **fields: object) -> bytes:
         """Serialise the framework's message class of this name."""
         message = getattr(self._parser, name)(self._protocol, **fields)
         message.serialize()
         return bytes(message.buf)
 
-    def packet_out(self, ports: tuple[int, ...], data: bytes) -> bytes:
-        return self.request(
-            "OFPPacketOut",
-            buffer_id=self.ofp.OFP_NO_BUFFER,
-            in_port=self.ofp.OFPP_CONTROLLER,
-            actions=[self._parser.OFPActionOutput(port) for port in ports],
-            data=data,
+    def _serialise_packet_out(self, ports: tuple[int, ...]) -> bytes:
+        actions = [self._parser.OFPActionOutput(port) for port in ports]
+        return self._serialise(
+            "OFPPacketOut", buffer_id=self.ofp.OFP_NO_BUFFER, actions=actions, data=b"", **self._from_us()
         )
+
+    def _from_us(self) -> dict[str, object]:
+        return {"in_port": self.ofp.OFPP_CONTROLLER}
 
     def _change(self, key: Key, rule: Rule | None, exists: bool) -> bytes:
         """Return the message that sets a rule, or deletes it if it is None."""
@@ -66,7 +116,7 @@ class Codec:
 
     def _flow_mod(self, key: FlowKey, flow: Flow | None) -> bytes:
         ofp, parser = self.ofp, self._parser
-        return self.request(
+        return self._serialise(
             "OFPFlowMod",
             command=ofp.OFPFC_ADD if flow else ofp.OFPFC_DELETE_STRICT,
             table_id=key.table,
@@ -81,81 +131,60 @@ class Codec:
 
     def _instructions(self, flow: Flow) -> list[Any]:
         ofp, parser = self.ofp, self._parser
-        instructions, actions = [], []
-        if flow.meter is not None:
-            instructions.append(parser.OFPInstructionMeter(flow.meter))
+        instructions, actions = self._metering(flow.meter) if flow.meter is not None else ([], [])
         if flow.output is not None:
-            actions.append(parser.OFPActionOutput(flow.output, ofp.OFPCML_NO_BUFFER))
+            actions.append(parser.OFPActionOutput(flow.output))
         if flow.group is not None:
             actions.append(parser.OFPActionGroup(flow.group))
+        if flow.to_controller:
+            actions.append(parser.OFPActionOutput(ofp.OFPP_CONTROLLER, ofp.OFPCML_NO_BUFFER))
         if actions:
             instructions.append(parser.OFPInstructionActions(ofp.OFPIT_APPLY_ACTIONS, actions))
         if flow.goto is not None:
             instructions.append(parser.OFPInstructionGotoTable(flow.goto))
         return instructions
 
-    def _group_mod(self, key: GroupKey, group: Group, verb: str) -> bytes:
-        command = getattr(self.ofp, f"OFPGC_{verb}")
-        head = self.request("OFPGroupMod", command=command, type_=self.ofp.OFPGT_SELECT, group_id=key.id)
-        # Buckets repeat, and serialising each anew would take most of the controller's time.
-        body = head[4:] + b"".join(map(self._bucket, group.buckets))
-        return head[:2] + (4 + len(body)).to_bytes(2, "big") + body
+    def _metering(self, meter_id: int) -> tuple[list[Any], list[Any]]:
+        """Return the instructions and the actions that apply a meter."""
+        return [self._parser.OFPInstructionMeter(meter_id)], []
 
-    def _serialise_bucket(self, port: int) -> bytes:
-        # The default weight is 0, which is never chosen. Without watch_port a dead port keeps its share.
-        bucket = self._parser.OFPBucket(
-            weight=1, watch_port=port, actions=[self._parser.OFPActionOutput(port)]
-        )
+    def _group_mod(self, key: GroupKey, group: Group, verb: str) -> bytes:
+        # Buckets repeat, and serialising each anew would take most of the controller's time.
+        buckets = b"".join([self._bucket(0, port, group.watch) for port in group.buckets])
+        return extended(self._group_head(key, verb), buckets)
+
+    def _group_head(self, key: GroupKey, verb: str) -> bytes:
+        command = getattr(self.ofp, f"OFPGC_{verb}")
+        return self._serialise("OFPGroupMod", command=command, type_=self.ofp.OFPGT_SELECT, group_id=key.id)
+
+    def _serialise_bucket(self, index: int, port: int, watch: bool) -> bytes:
         data = bytearray()
-        bucket.serialize(data, 0)
+        self._new_bucket(index, port, watch).serialize(data, 0)
         return bytes(data)
 
+    def _new_bucket(self, index: int, port: int, watch: bool) -> Any:
+        # The default weight is 0, which is never chosen. Without watch_port a dead port keeps its share.
+        actions = [self._parser.OFPActionOutput(port)]
+        return self._parser.OFPBucket(
+            weight=1, watch_port=port if watch else self.ofp.OFPP_ANY, actions=actions
+        )
+
+    def _watches(self, bucket: Any) -> bool:
+        return bool(bucket.watch_port != self.ofp.OFPP_ANY)
+
     def _meter_mod(self, key: MeterKey, meter: Meter | None, verb: str) -> bytes:
-        ofp = self.ofp
-        unit = ofp.OFPMF_PKTPS if meter and meter.per_packet else ofp.OFPMF_KBPS
-        return self.request(
-            "OFPMeterMod",
-            command=getattr(ofp, f"OFPMC_{verb}"),
+        ofp, flags, bands = self.ofp, 0, []
+        if meter:
             # Without OFPMF_BURST the kernel datapath allows a burst of one second.
-            flags=unit | ofp.OFPMF_BURST | ofp.OFPMF_STATS,
-            meter_id=key.id,
-            bands=[self._parser.OFPMeterBandDrop(meter.rate, meter.burst)] if meter else [],
-        )
-
-    def read_flow(self, entry: Any) -> tuple[FlowKey, Flow]:
-        fields: dict[str, int] = {}
-        for instruction in entry.instructions:
-            for part in (instruction, *getattr(instruction, "actions", ())):
-                for attribute, name in _FLOW_FIELDS.items():
-                    if hasattr(part, attribute):
-                        fields[name] = getattr(part, attribute)
-        key = FlowKey(entry.table_id, entry.priority, tuple(sorted(entry.match.items(), key=lambda f: f[0])))
-        return key, Flow(cookie=entry.cookie, **fields)
-
-    def read_group(self, entry: Any) -> tuple[GroupKey, Group]:
-        actions = (action for bucket in entry.buckets for action in bucket.actions)
-        return GroupKey(entry.group_id), Group(
-            tuple(action.port for action in actions if hasattr(action, "port"))
-        )
-
-    def read_meter(self, entry: Any) -> tuple[MeterKey, Meter]:
-        rate, burst = (entry.bands[0].rate, entry.bands[0].burst_size) if entry.bands else (0, 0)
-        return MeterKey(entry.meter_id), Meter(rate, burst, bool(entry.flags & self.ofp.OFPMF_PKTPS))
-
-    def read_port(self, port: Any) -> PortState | None:
-        """Return None for a reserved port, such as the switch's own."""
-        if port.port_no > self.ofp.OFPP_MAX:
-            return None
-        up = not (port.state & self.ofp.OFPPS_LINK_DOWN or port.config & self.ofp.OFPPC_PORT_DOWN)
-        return PortState(
-            port.port_no, port.name.decode(errors="replace"), port.hw_addr, up, port.curr_speed * 1e3
-        )
-
-    def describe_error(self, error: Any) -> str:
-        code = getattr(error, "code", None)
-        return (
-            f"{self.ofp.ofp_error_type_to_str(error.type)} {self.ofp.ofp_error_code_to_str(error.type, code)}"
-        )
+            flags = ofp.OFPMF_BURST * bool(meter.burst) | ofp.OFPMF_STATS * meter.counted
+            flags |= ofp.OFPMF_PKTPS if meter.per_packet else ofp.OFPMF_KBPS
+            bands = [self._parser.OFPMeterBandDrop(meter.rate, meter.burst)]
+        command = getattr(ofp, f"OFPMC_{verb}")
+        return self._serialise("OFPMeterMod", command=command, flags=flags, meter_id=key.id, bands=bands)
 
 
 _FLOW_FIELDS = {"meter_id": "meter", "port": "output", "group_id": "group", "table_id": "goto"}
+
+
+def extended(message: bytes, tail: bytes) -> bytes:
+    return message[:2] + (len(message) + len(tail)).to_bytes(2, "big") + message[4:] + tail

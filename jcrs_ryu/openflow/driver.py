@@ -2,17 +2,21 @@
 
 from __future__ import annotations
 
-import contextlib
 import logging
-import socket
+import math
 from collections.abc import Iterable
 from dataclasses import dataclass
 from typing import Any
 
 from jcrs_ryu.controller.core import Controller
-from jcrs_ryu.controller.intent import Endpoint, Intent, Packet
+from jcrs_ryu.controller.intent import Endpoint, Intent, Packet, Reading
+from jcrs_ryu.controller.notices import Notices
+from jcrs_ryu.model.scenario import Scenario
 from jcrs_ryu.openflow import pipeline
+from jcrs_ryu.openflow.admission import Admission, hang_up, release
 from jcrs_ryu.openflow.channel import Channel
+from jcrs_ryu.openflow.listing import describe, describe_rule
+from jcrs_ryu.openflow.metering import GUARD_COOKIES, NEWS_COOKIE, RELAY_COOKIE
 from jcrs_ryu.openflow.ordering import Ordering
 from jcrs_ryu.openflow.tables import Tables
 
@@ -20,6 +24,10 @@ logger = logging.getLogger(__name__)
 
 # A switch answers nothing else while it works through a batch, and probes must not wait long.
 MAX_BATCH = 500
+# Open vSwitch brings its counters up to date this often.
+POLL_SECONDS = 0.5
+# Reading a switch back is costly, so they take turns.
+AUDIT_GAP_SECONDS = 1.0
 
 
 @dataclass(frozen=True)
@@ -40,18 +48,32 @@ class Driver:
         self.controller = controller
         self._channels: dict[int, Channel] = {}
         self._tables: dict[int, Tables] = {}
+        self._admission = Admission()
+        self._notices = Notices(logger)
         self._aimed_at: Intent | None = None
         self._may_progress = False
+        self._polled_at = self._audited_at = -math.inf
+
+    def reconfigure(self, scenario: Scenario, now: float) -> None:
+        self.controller.reconfigure(scenario)
+        for dpid, channel in list(self._channels.items()):
+            channel.outbox.rate = scenario.node_at(dpid).messages_per_second
+            if not self._admission.admits(channel.datapath, scenario.settings.allowed_dpids):
+                self.disconnected(channel.datapath, now)
 
     def connected(self, datapath: Any, now: float) -> None:
+        if not self._admission.admits(datapath, self.controller.scenario.settings.allowed_dpids):
+            return
         if datapath.id in self._channels:
-            old = self._channels[datapath.id].datapath
-            self.disconnected(old, now)
-            _hang_up(old)
+            self._admission.wait(datapath, now)
+            return
         tables = self._tables.setdefault(datapath.id, Tables(datapath.id))
-        self._channels[datapath.id] = Channel(datapath, tables, now)
+        channel = self._channels[datapath.id] = Channel(datapath, tables, now)
+        channel.outbox.rate = self.controller.scenario.node_at(datapath.id).messages_per_second
 
     def disconnected(self, datapath: Any, now: float) -> None:
+        self._admission.leave(datapath)
+        release(datapath)
         channel = self._channel_of(datapath)
         if channel:
             del self._channels[datapath.id]
@@ -66,19 +88,24 @@ class Driver:
             return
         channel.heard(now)
         ofp, kind = channel.codec.ofp, message.msg_type
-        if kind == ofp.OFPT_PACKET_IN and channel.is_known:
-            arrival = Endpoint(channel.datapath.id, message.match.get("in_port", 0))
-            forwarded = message.table_id == pipeline.LEARN
-            self._send(self.controller.packet_in(arrival, bytes(message.data), forwarded, now))
+        if message.version != ofp.OFP_VERSION:
+            self.controller.dropped["malformed message"] += 1
+        elif kind == ofp.OFPT_PACKET_IN and channel.is_known:
+            self._packet_in(channel, message, now)
         elif kind == ofp.OFPT_PORT_STATUS:
             self._port_status(channel, message)
         elif kind == ofp.OFPT_BARRIER_REPLY:
-            channel.on_barrier(message.xid)
             self._may_progress = True
-        elif (kind == ofp.OFPT_MULTIPART_REPLY and channel.on_listing(message)) or (
-            kind == ofp.OFPT_ERROR and channel.on_error(message, now)
-        ):
-            self._was_read(channel, now)
+            if channel.on_barrier(message.xid, now):
+                self._was_read(channel, now)
+        elif kind == ofp.OFPT_FEATURES_REPLY:
+            channel.on_reply(message)
+        elif kind == ofp.OFPT_MULTIPART_REPLY:
+            channel.on_reply(message)
+            self._counted(channel, channel.counters.on_reply(message, now), now)
+        elif kind == ofp.OFPT_ERROR:
+            channel.on_error(message)
+            self._counted(channel, channel.counters.on_end(message.xid), now)
 
     def tick(self, now: float) -> None:
         self._send(self.controller.tick(now))
@@ -86,8 +113,19 @@ class Driver:
             self._may_progress |= bool(channel.refused)
             channel.tick(now)
             if channel.is_silent:
-                self.disconnected(channel.datapath, now)
-                _hang_up(channel.datapath)
+                self._drop(channel, now)
+        for datapath in self._admission.successors(self._channels, now):
+            if datapath.id in self._channels:
+                self._drop(self._channels[datapath.id], now)
+            self.connected(datapath, now)
+        if now - self._polled_at >= POLL_SECONDS - 0.01:
+            self._polled_at = now
+            self._poll(now)
+        if now - self._audited_at >= AUDIT_GAP_SECONDS:
+            self._audited_at = now
+            due = [c for c in self._channels.values() if c.audit_at <= now and c.is_idle]
+            if due:
+                min(due, key=lambda channel: channel.audit_at).read_back()
 
     def flush(self, now: float) -> None:
         self.controller.refresh(now)
@@ -95,24 +133,28 @@ class Driver:
         if intent is not self._aimed_at:
             self._aimed_at, self._may_progress = intent, True
             for dpid in list(self._tables):
-                if dpid in intent.switches:
-                    self._tables[dpid].aim_at(intent)
-                elif dpid not in self._channels:
+                channel = self._channels.get(dpid)
+                if dpid in intent.switches and channel and channel.is_known:
+                    channel.tables.aim_at(intent, channel.profile)
+                elif dpid not in intent.switches and not channel:
                     del self._tables[dpid]
-        if self._may_progress:
+                    self._notices.show(f"{dpid}", [])
+        while self._may_progress:
             self._may_progress = False
-            self._send_changes(intent)
+            self._send_changes(intent, now)
         for channel in self._channels.values():
-            channel.flush()
+            channel.outbox.flush(now)
 
     def status(self) -> Status:
         controller = self.controller
-        confirmed = all(channel.is_idle and not channel.tables.todo for channel in self._channels.values())
+        tables = [channel.tables for channel in self._channels.values()]
+        known = sum(channel.is_known for channel in self._channels.values())
+        confirmed = known == len(tables) and not any(table.todo or table.in_flight for table in tables)
         return Status(
-            switches=sum(channel.is_known for channel in self._channels.values()),
+            switches=known,
             links=len(controller.fabric.network.links),
             hosts=len(controller.hosts.by_mac),
-            sessions=len(controller.outcome.plan.rates_bps) if controller.outcome else 0,
+            sessions=len(controller.outcome.nominal.rates_bps) if controller.outcome else 0,
             settled=confirmed and controller.is_settled,
         )
 
@@ -120,13 +162,52 @@ class Driver:
         channel = self._channels.get(datapath.id)
         return channel if channel and channel.datapath is datapath else None
 
+    def _drop(self, channel: Channel, now: float) -> None:
+        hang_up(channel.datapath)
+        self.disconnected(channel.datapath, now)
+
+    def _packet_in(self, channel: Channel, message: Any, now: float) -> None:
+        arrival = Endpoint(channel.datapath.id, message.match.get("in_port", 0))
+        port = self.controller.discovery.port(arrival)
+        is_probe = port and port.is_link and message.data[12:14] == b"\x88\xcc"
+        # A second line of defence, and the only one for a switch with no meters to spare.
+        rate = len(GUARD_COOKIES) * self.controller.scenario.settings.packet_in_rate
+        if not (is_probe or channel.packet_ins.take(1, rate, now)):
+            self.controller.dropped["too many packet-ins"] += 1
+            return
+        if channel.profile.only_table is None:
+            forwarded = message.table_id == pipeline.LEARN or message.cookie == NEWS_COOKIE
+        else:
+            forwarded = message.cookie != RELAY_COOKIE and message.cookie >> 48 == RELAY_COOKIE >> 48
+        self._send(self.controller.packet_in(arrival, bytes(message.data), forwarded, now))
+
+    def _poll(self, now: float) -> None:
+        for dpid, channel in self._channels.items():
+            switch = self.controller.intent.switches.get(dpid)
+            if switch and channel.is_known:
+                has_pairs = bool(switch.known_pairs) and channel.profile.only_table is None
+                channel.counters.poll(switch.watched, has_pairs, now)
+
+    def _counted(self, channel: Channel, reading: Reading | None, now: float) -> None:
+        if reading:
+            self.controller.counters_read(channel.datapath.id, reading, now)
+
     def _was_read(self, channel: Channel, now: float) -> None:
-        self._aimed_at = None
+        self._aimed_at, dpid, tables = None, channel.datapath.id, channel.tables
         if not channel.is_known:
             channel.is_known = True
-            logger.debug("switch %x connected from %s", channel.datapath.id, channel.datapath.address)
-            found = pipeline.inherited(channel.tables.installed)
-            self.controller.switch_up(channel.datapath.id, channel.ports.values(), found, now)
+            version = channel.codec.ofp.OFP_VERSION - 1
+            logger.debug(
+                "switch %x connected from %s with OpenFlow 1.%d", dpid, channel.datapath.address, version
+            )
+            self.controller.switch_up(dpid, channel.ports.values(), pipeline.inherited(tables.installed), now)
+        self.controller.capabilities_known(dpid, channel.capabilities)
+        buckets = self.controller.scenario.node_at(dpid).buckets or 1
+        losses = channel.profile.given_up(len(self._channels), buckets) + [
+            f"will not keep {describe(key, tables.installed[key])} as sent; it holds {describe_rule(held)}"
+            for key, held in list(tables.altered.items())[:3]
+        ]
+        self._notices.show(f"{dpid}", [f"switch {dpid:x} {loss}" for loss in losses])
 
     def _port_status(self, channel: Channel, message: Any) -> None:
         port, dpid = channel.codec.read_port(message.desc), channel.datapath.id
@@ -144,19 +225,11 @@ class Driver:
             if packet.dpid in self._channels:
                 self._channels[packet.dpid].send_packet(packet)
 
-    def _send_changes(self, intent: Intent) -> None:
+    def _send_changes(self, intent: Intent, now: float) -> None:
         waiting = [channel for channel in self._channels.values() if channel.is_idle and channel.tables.todo]
         if waiting:
             ordering = Ordering(intent, self._tables, set(self._channels))
             for channel in waiting:
-                keys = ordering.release(channel.tables, MAX_BATCH)
-                channel.send_changes(key for key in keys if key not in channel.refused)
-
-
-def _hang_up(datapath: Any) -> None:
-    """The framework's own close() posts an event to our queue, which deadlocks if that is full."""
-    with contextlib.suppress(OSError):
-        datapath.socket.shutdown(socket.SHUT_RDWR)
-    queue = datapath.send_q
-    if queue is not None and not queue.full():
-        datapath.send(b"", close_socket=True)  # Ends os-ken's sending thread, which nothing else does.
+                batch = min(MAX_BATCH, (channel.outbox.rate or 2 * MAX_BATCH) // 2)
+                sent = channel.send_changes(ordering.release(channel.tables, channel.refused, batch), now)
+                self._may_progress |= sent and channel.is_idle

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import importlib
 import importlib.util
+import logging
 import os
 import sys
 from typing import Any, Callable, TypeVar
@@ -33,6 +34,17 @@ ofproto_parser = _module("ofproto.ofproto_parser")
 ProtocolDesc = _module("ofproto.ofproto_protocol").ProtocolDesc
 CONF = _module("cfg").CONF
 App = app_manager.RyuApp if NAME == "ryu" else app_manager.OSKenApp
+
+
+def on_malformed_message(count: Callable[[], None]) -> None:
+    """The framework drops such a message, and tells only its log, with a traceback and a dump each time."""
+
+    def counted(record: logging.LogRecord) -> bool:
+        if record.exc_info:
+            count()
+        return not record.exc_info
+
+    ofproto_parser.LOG.addFilter(counted)
 
 
 def off_the_hub(function: Callable[..., T], *args: object) -> T:

@@ -8,11 +8,11 @@ routes, whose next hops have all finished.
 
 from __future__ import annotations
 
-from collections.abc import Mapping
+from collections.abc import Container, Mapping
 
 from jcrs_ryu.controller.intent import Intent
-from jcrs_ryu.openflow.pipeline import is_host_route
-from jcrs_ryu.openflow.rules import Flow, Group, GroupKey, Key, Rule
+from jcrs_ryu.openflow.pipeline import routed_host
+from jcrs_ryu.openflow.rules import Flow, Group, Key, Rule
 from jcrs_ryu.openflow.tables import Tables
 
 
@@ -22,21 +22,23 @@ class Ordering:
     def __init__(self, intent: Intent, tables: Mapping[int, Tables], connected: set[int]) -> None:
         self._intent, self._tables = intent, tables
         self._rerouted: set[Key] = set()
-        self._moved: set[Key] = set()
+        self._moved: set[str] = set()
         for dpid, table in tables.items():
             for key in (*table.todo, *table.in_flight):
                 if key in table.installed or (
                     key in table.todo and key in table.in_flight and table.todo[key] != table.in_flight[key]
                 ):
                     self._rerouted.add(key)
-                    if dpid in connected and is_host_route(key):
-                        self._moved.add(key)
+                    if dpid in connected and (mac := routed_host(key)):
+                        self._moved.add(mac)
 
-    def release(self, table: Tables, limit: int) -> list[Key]:
+    def release(self, table: Tables, refused: Container[Key], limit: int) -> list[Key]:
         """Return up to `limit` of an idle switch's changes that are safe, each after those that it needs."""
         ready: dict[Key, None] = {}
         flows, removals = [], []
         for key, rule in table.todo.items():
+            if key in refused:
+                continue
             if isinstance(rule, Flow):
                 flows.append((key, rule))
             elif rule is None:
@@ -44,15 +46,13 @@ class Ordering:
             elif not (isinstance(rule, Group) and self._would_loop(table.dpid, key, rule)):
                 ready[key] = None
         for key, flow in flows:
-            if key in self._moved:
+            if self._moved and routed_host(key) in self._moved:
                 # Routes to a host's old and new switch can point at each other. So the old ones go first,
                 # everywhere, and the controller carries the host's packets in between.
                 if key in table.installed:
                     table.todo[key] = None
                     ready[key] = None
-            elif (
-                flow.group is None or GroupKey(flow.group) in table.installed or GroupKey(flow.group) in ready
-            ):
+            elif all(need in table.installed or need in ready for need in flow.needs):
                 ready[key] = None
         # Deleting a group or a meter deletes the flows that use it, so those come last.
         ready.update(

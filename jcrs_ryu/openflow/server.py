@@ -4,11 +4,14 @@ from __future__ import annotations
 
 import logging
 import socket
+import ssl
 import threading
+import time
 from typing import Any, NoReturn
 
 from jcrs_ryu.model.errors import RunError
 from jcrs_ryu.openflow.framework import App, app_manager, connections, ofp_handler
+from jcrs_ryu.openflow.tls import SecureSocket
 
 logger = logging.getLogger(__name__)
 
@@ -22,7 +25,9 @@ def listen(host: str, port: int) -> socket.socket:
         raise RunError(f"cannot listen on {host}:{port}: {cause}; choose another with --listen") from None
 
 
-def serve(listener: socket.socket, app_class: type, **arguments: Any) -> NoReturn:
+def serve(
+    listener: socket.socket, app_class: type, tls: ssl.SSLContext | None = None, **arguments: Any
+) -> NoReturn:
     """Serve switches until the process is interrupted."""
     manager = app_manager.AppManager.get_instance()
     handshake = manager.instantiate(ofp_handler.OFPHandler)
@@ -36,17 +41,21 @@ def serve(listener: socket.socket, app_class: type, **arguments: Any) -> NoRetur
     starter = threading.Thread(target=start, daemon=True)
     starter.start()
     starter.join()
-    logger.info("listening for OpenFlow on %s:%d", *listener.getsockname()[:2])
+    logger.info("listening for OpenFlow%s on %s:%d", " over TLS" if tls else "", *listener.getsockname()[:2])
     while True:
         try:
             connection, address = listener.accept()
-        except ConnectionError:
+        except OSError as error:  # Such as too many open files, which must not end the connections we have.
+            logger.warning("cannot accept a connection: %s", error.strerror)
+            time.sleep(1)
             continue
-        threading.Thread(target=_converse, args=(connection, address), daemon=True).start()
+        threading.Thread(target=_converse, args=(connection, address, tls), daemon=True).start()
 
 
-def _converse(connection: socket.socket, address: Any) -> None:
+def _converse(connection: socket.socket, address: Any, tls: ssl.SSLContext | None) -> None:
     try:
-        connections.datapath_connection_factory(connection, address)
+        connections.datapath_connection_factory(SecureSocket(connection, tls) if tls else connection, address)
     except Exception as error:
-        logger.warning("dropped the connection from %s: %r", address, error)
+        logger.warning("dropped the connection from %s:%d: %s", *address[:2], error)
+    finally:
+        connection.close()

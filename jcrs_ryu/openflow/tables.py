@@ -3,60 +3,92 @@
 from __future__ import annotations
 
 from collections.abc import Iterable
-from itertools import count
+from itertools import chain
 
 from jcrs_ryu.controller.intent import Intent
-from jcrs_ryu.openflow import pipeline
-from jcrs_ryu.openflow.rules import COOKIE, COOKIE_MASK, Flow, FlowKey, GroupKey, Key, MeterKey, Rule, Rules
+from jcrs_ryu.openflow import inlining, metering, pipeline
+from jcrs_ryu.openflow.profile import Profile
+from jcrs_ryu.openflow.rules import (
+    COOKIE,
+    COOKIE_MASK,
+    Changes,
+    Flow,
+    FlowKey,
+    Key,
+    MeterKey,
+    Rule,
+    Rules,
+)
 
-# Meters have no cookie either. Ours are those from this id up that no other app's flow uses.
+# Meters have no cookie either. We take ids from here up, and lower ones only on a switch that runs out.
 FIRST_METER = 1000
 _FIRST_ID = {"group": pipeline.FIRST_GROUP, "meter": FIRST_METER}
 
-Changes = dict[Key, "Rule | None"]
-
 
 class Tables:
-    """A change is in `todo` until it is sent, then `in_flight` until a barrier confirms it. None deletes."""
+    """A change is in `todo` until it is sent, then `in_flight` until a barrier confirms it.
+
+    `altered` holds what the switch made of each rule that it will not keep as sent. `meter_ids` is by cookie.
+    """
 
     def __init__(self, dpid: int) -> None:
         self.dpid = dpid
         self.installed: Rules = {}
         self.todo: Changes = {}
         self.in_flight: Changes = {}
+        self.foreign: Rules = {}
+        self.altered: Rules = {}
+        self.doubted: dict[Key, tuple[Rule, Rule]] = {}
+        self.meter_ids: dict[int, int] = {}
         self._wanted: Rules = {}
         self._holding = True
-        self._foreign: set[Key] = set()
-        self._meter_ids: dict[int, int] = {}
+        self._basis: object = None
 
     def adopt(self, found: Rules) -> None:
         """Take what was read from the switch as installed, setting aside all that belongs to others."""
-        self._foreign = set()
+        used: dict[bool, set[Key]] = {True: {MeterKey(n) for n in self.meter_ids.values()}, False: set()}
         for key, rule in found.items():
-            if isinstance(rule, Flow) and rule.cookie & COOKIE_MASK != COOKIE:
-                self._foreign.add(key)
-                if rule.group is not None:
-                    self._foreign.add(GroupKey(rule.group))
-                if rule.meter is not None:
-                    self._foreign.add(MeterKey(rule.meter))
-            elif not isinstance(key, FlowKey) and key.id < _FIRST_ID[key.kind]:
-                self._foreign.add(key)
-        self.installed = {key: rule for key, rule in found.items() if key not in self._foreign}
-        self.in_flight, self.todo = {}, {}
+            if isinstance(rule, Flow):
+                used[rule.cookie & COOKIE_MASK == COOKIE].update(rule.needs, [key])
+        self.foreign = {
+            key: rule
+            for key, rule in found.items()
+            if key in used[False]
+            or not (key in used[True] or isinstance(key, FlowKey) or key.id >= _FIRST_ID[key.kind])
+        }
+        ours = inlining.fold(
+            {key: rule for key, rule in found.items() if key not in self.foreign}, self.installed
+        )
+        # A rule that differs is sent again. If it comes back the same, that is the best the switch can do.
+        before, self.doubted = (
+            self.doubted,
+            {key: (sent, ours[key]) for key, sent in self.installed.items() if ours.get(key, sent) != sent},
+        )
+        self.altered = {
+            key: held for key, (sent, held) in self.doubted.items() if before.get(key) == (sent, held)
+        }
+        self.installed = {**ours, **{key: self.installed[key] for key in self.altered}}
+        self.in_flight, self.todo, self._basis = {}, {}, None
         for rule in self.installed.values():
-            if isinstance(rule, Flow) and rule.meter is not None and rule.cookie != COOKIE:
-                self._meter_ids[rule.cookie] = rule.meter
+            if isinstance(rule, Flow) and rule.meter is not None:
+                self.meter_ids[rule.cookie] = rule.meter
 
-    def aim_at(self, intent: Intent) -> None:
-        self._holding = intent.holding
-        self._allocate_meters(map(pipeline.cookie_of, intent.switches[self.dpid].limits))
-        self._wanted = pipeline.wanted_rules(intent, self.dpid, self._meter_ids)
-        self._compare()
+    def aim_at(self, intent: Intent, profile: Profile) -> None:
+        shared = intent.hosts, intent.route_ids, intent.sought, intent.holding, intent.packet_in_rate
+        basis = intent.switches[self.dpid], shared, profile
+        if basis != self._basis:
+            self._basis, self._holding = basis, intent.holding
+            self._allocate_meters(list(metering.meters(intent, self.dpid, profile)), profile.highest_meter)
+            self._wanted = pipeline.wanted_rules(intent, self.dpid, profile, self.meter_ids)
+            self._compare()
 
     def take(self, keys: Iterable[Key]) -> Changes:
-        """Mark changes as sent."""
+        """Mark changes as sent, and return them as the switch must get them."""
         self.in_flight = {key: self.todo.pop(key) for key in keys}
-        return self.in_flight
+        return inlining.unfold(self.in_flight, self.installed)
+
+    def holds(self, key: Key) -> bool:
+        return key in self.installed and not inlining.is_inline(self.installed[key])
 
     def confirm(self, failed: Iterable[Key] = ()) -> None:
         failed = set(failed)
@@ -77,16 +109,13 @@ class Tables:
             todo = {key: rule for key, rule in todo.items() if key not in installed}
         else:
             todo.update(dict.fromkeys(installed.keys() - wanted.keys()))
-        self.todo = {key: rule for key, rule in todo.items() if key not in self._foreign}
+        self.todo = {key: rule for key, rule in todo.items() if key not in self.foreign}
 
-    def _allocate_meters(self, cookies: Iterable[int]) -> None:
-        cookies = list(cookies)
+    def _allocate_meters(self, cookies: list[int], highest: int) -> None:
+        ids = {c: n for c, n in self.meter_ids.items() if MeterKey(n) not in self.foreign}
         if not self._holding:
-            self._meter_ids = {
-                cookie: self._meter_ids[cookie] for cookie in cookies if cookie in self._meter_ids
-            }
-        taken = set(self._meter_ids.values())
-        free = (n for n in count(FIRST_METER) if n not in taken and MeterKey(n) not in self._foreign)
-        for cookie in cookies:
-            if cookie not in self._meter_ids:
-                self._meter_ids[cookie] = next(free)
+            ids = {cookie: ids[cookie] for cookie in cookies if cookie in ids}
+        taken = set(ids.values())
+        candidates = chain(range(FIRST_METER, highest + 1), range(min(highest, FIRST_METER - 1), 0, -1))
+        free = (n for n in candidates if n not in taken and MeterKey(n) not in self.foreign)
+        self.meter_ids = {**ids, **dict(zip((cookie for cookie in cookies if cookie not in ids), free))}

@@ -3,9 +3,11 @@
 from __future__ import annotations
 
 from abc import ABC, abstractmethod
+from functools import lru_cache
 
 from jcrs_ryu.model.problem import Problem
 from jcrs_ryu.model.settings import check_gap
+from jcrs_ryu.plan.access import with_hosts, without_hosts
 from jcrs_ryu.plan.plan import Plan
 from jcrs_ryu.plan.splits import named_splits, shortest_splits
 from jcrs_ryu.solver.arrays import ArrayProblem, to_arrays
@@ -28,14 +30,22 @@ class Planner(ABC):
     def advance(self, problem: Problem, slots: int) -> Plan:
         """Run up to this many more slots. A changed problem starts from the state that the last one left."""
         if not problem.sessions:
-            idle = dict.fromkeys((link.id for link in problem.network.links), 0.0)
-            return Plan(problem, {}, idle, shortest_splits(problem.network), 0.0, True, 0)
+            return _idle_plan(problem)
         if self._iteration is None or problem != self._problem:
-            self._problem, self._iteration = problem, self._start(to_arrays(problem), self._iteration)
+            self._problem, self._iteration = (
+                problem,
+                self._start(to_arrays(with_hosts(problem)), self._iteration),
+            )
         solution = self._iteration.advance(slots)
         if self._latest is None or self._latest[0] is not solution:
-            self._latest = solution, self._named(self._iteration.arrays, solution)
+            self._latest = solution, self._named(*without_hosts(problem, self._iteration.arrays, solution))
         return self._latest[1]
+
+    def fork(self) -> Planner:
+        """Return a planner that starts from this one's state and leaves it alone."""
+        twin = type(self)(self._gap)
+        twin._iteration = self._iteration
+        return twin
 
     @abstractmethod
     def _start(self, arrays: ArrayProblem, previous: Iteration | None) -> Iteration:
@@ -78,6 +88,12 @@ class EcmpPlanner(Planner):
 
     def _start(self, arrays: ArrayProblem, previous: Iteration | None) -> Iteration:
         return FixedRouteIteration(arrays, self._gap)
+
+
+@lru_cache(maxsize=1)
+def _idle_plan(problem: Problem) -> Plan:
+    loads_bps = dict.fromkeys((link.id for link in problem.network.links), 0.0)
+    return Plan(problem, {}, loads_bps, shortest_splits(problem.network), 0.0, True, 0)
 
 
 def planner_for(scheme: str, gap: float) -> Planner:

@@ -37,7 +37,9 @@ def test_the_switches_hold_the_plan_that_solve_prints_less_headroom(name):
     wires = rig.controller.fabric.wires
     for destination, splits in plan.splits.items():
         for node, split in splits.items():
-            buckets = rig.switches[scenario.dpids[node]].groups[1_000_000 + scenario.dpids[destination]]
+            buckets = (
+                rig.switches[scenario.dpids[node]].groups[1_000_000 + scenario.dpids[destination]].buckets
+            )
             held = Counter(bucket.port for bucket in buckets)
             for link, share in split:
                 assert held.pop(wires[link].port.port, 0) / len(buckets) == pytest.approx(share, abs=1 / 64)

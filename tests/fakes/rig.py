@@ -36,7 +36,7 @@ class Connection(ProtocolDesc):
         self.inbox = deque()
         self.is_open, self.stalled = True, False
 
-    def send(self, data):
+    def send(self, data, close_socket=False):
         self.inbox.extend(wire.split_messages(data)[0])
 
     def shutdown(self, _):
@@ -44,9 +44,12 @@ class Connection(ProtocolDesc):
 
 
 class Rig(Fabric):
-    """Switches take turns at random, and reorder what no barrier separates. `after_change` runs after each."""
+    """Switches take turns at random, and reorder what no barrier separates.
 
-    def __init__(self, scenario, known=None, seed=0):
+    `after_change` runs after each change. `offered_mbps[source, destination, flow]` is sent on every tick.
+    """
+
+    def __init__(self, scenario, known=None, seed=0, limits=None):
         """The network is `scenario`'s. The controller is told `known`, by default the same."""
         self.now = 1000.0
         super().__init__(lambda: self.now)
@@ -54,7 +57,10 @@ class Rig(Fabric):
         self.scenario = known or scenario
         self.random = random.Random(seed)
         self.after_change = lambda: None
-        self.connections = {}
+        self.connections, self.offered_mbps, self._credit, self._delivered = {}, {}, Counter(), Counter()
+        self.packet_bytes = 1400
+        for switch in self.switches.values():
+            switch.limits = limits or switch.limits
         self.restart_controller()
 
     @property
@@ -92,6 +98,7 @@ class Rig(Fabric):
 
     def tick(self, budget=None):
         self.now += TICK_SECONDS
+        self._offer_traffic()
         self.driver.tick(self.now)
         self.exchange(budget)
         if self.controller.request:
@@ -143,6 +150,36 @@ class Rig(Fabric):
     def all_reach(self, flows=8):
         return all(self.reaches(a, b, flows) for a in self.hosts for b in self.hosts if a is not b)
 
+    def offer(self, source, destination, mbps, flows=range(64)):
+        """Send at a steady rate between two nodes' hosts, spread evenly over these hash values."""
+        for flow in flows:
+            self.offered_mbps[self.host[source], self.host[destination], flow] = mbps / len(flows)
+
+    def delivered_mbps(self, seconds=2):
+        """Run, and return the rates that arrive by (source, destination), and those sent by (dpid, port)."""
+        self._delivered.clear()
+        self.run(seconds)
+        return Counter({key: 8e-6 * size / seconds for key, size in self._delivered.items()})
+
+    def _offer_traffic(self):
+        nodes = {host: node for node, host in self.host.items()}
+        due = []
+        for key, mbps in self.offered_mbps.items():
+            self._credit.setdefault(key, self.random.random())
+            packets_due, self._credit[key] = divmod(
+                self._credit[key] + mbps * 1e6 * TICK_SECONDS / 8 / self.packet_bytes, 1
+            )
+            due += [key] * int(packets_due)
+        self.random.shuffle(due)
+        for index, (source, destination, flow) in enumerate(due):
+            # Spread over the tick, or a meter's burst would have to hold all of it.
+            end, self.now = self.now, self.now - TICK_SECONDS * (1 - (index + 1) / len(due))
+            journey = self.send(source, source.packet_to(destination, flow, self.packet_bytes))
+            self.now = end
+            self._delivered.update(dict.fromkeys(journey.hops, self.packet_bytes))
+            self._delivered[nodes[source], nodes[destination]] += self.packet_bytes * len(journey.hosts)
+            destination.received.clear()
+
     def meters_kbps(self, dpid):
         """The rates of the meters that sessions pass."""
         switch = self.switches[dpid]
@@ -154,7 +191,7 @@ class Rig(Fabric):
 
     def _next(self, inbox):
         run = 0
-        while run < min(len(inbox), 8) and inbox[run][1] in (wire.FLOW_MOD, wire.GROUP_MOD, wire.METER_MOD):
+        while run < min(len(inbox), 8) and inbox[run][1] in wire.CHANGES:
             run += 1
         index = self.random.randrange(max(run, 1))
         message = inbox[index]
@@ -167,7 +204,14 @@ class Rig(Fabric):
                 messages, connection.switch.to_controller = connection.switch.to_controller, []
                 for data in messages:
                     header = struct.unpack_from("!BBHI", data)
-                    self.driver.receive(ofproto_parser.msg(connection, *header, data), self.now)
+                    try:
+                        message = ofproto_parser.msg(connection, *header, data)
+                    except ofproto_parser.exception.OFPTruncatedMessage:  # The framework hangs up.
+                        self.disconnect(connection.id)
+                        self.connect(connection.id)
+                        break
+                    if message:
+                        self.driver.receive(message, self.now)
                 flush = True
         if flush:
             self.driver.flush(self.now)

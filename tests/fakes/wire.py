@@ -2,11 +2,13 @@
 
 import struct
 from dataclasses import dataclass, field
+from functools import cached_property
 
 HELLO, ERROR, ECHO, ECHO_REPLY, FEATURES, FEATURES_REPLY = 0, 1, 2, 3, 5, 6
 PACKET_IN, PORT_STATUS, PACKET_OUT, FLOW_MOD, GROUP_MOD = 10, 12, 13, 14, 15
 MULTIPART, MULTIPART_REPLY, BARRIER, BARRIER_REPLY, METER_MOD = 18, 19, 20, 21, 29
-CONTROLLER = 0xFFFFFFFD
+CHANGES = FLOW_MOD, GROUP_MOD, METER_MOD
+CONTROLLER, ANY = 0xFFFFFFFD, 0xFFFFFFFF
 
 
 class RefusedError(Exception):
@@ -25,6 +27,7 @@ class Flow:
     goto: int = None
     outputs: list = field(default_factory=list)
     bytes_seen: int = 0
+    packets_seen: int = 0
 
     @property
     def key(self):
@@ -45,6 +48,21 @@ class Bucket:
 
 
 @dataclass
+class Group:
+    version: int
+    raw_buckets: bytes
+    raw_properties: bytes
+
+    @cached_property
+    def buckets(self):
+        return read_buckets(self.raw_buckets, self.version)
+
+    @property
+    def basis(self):
+        return _word(self.raw_properties[-4:])
+
+
+@dataclass
 class Meter:
     flags: int
     rate: int
@@ -52,6 +70,7 @@ class Meter:
     tokens: float = 0
     filled_at: float = 0
     bytes_seen: int = 0
+    packets_seen: int = 0
     bytes_dropped: int = 0
 
 
@@ -114,12 +133,18 @@ def output_ports(actions):
     return [_word(body) for kind, body in tlvs(actions) if kind == 0]
 
 
-def read_buckets(data):
+def read_buckets(data, version):
     buckets = []
-    for at in range(0, len(data), 32):
-        length, weight, watch_port, action, port = struct.unpack_from("!HHI8xH2xI", data, at)
-        assert (length, action) == (32, 0), "the fake knows only buckets of one output"
+    while data:
+        length, size = struct.unpack_from("!HH", data)
+        if version == 4:
+            weight, watch_port, actions = size, _word(data[4:]), data[16:length]
+        else:
+            properties, actions = dict(tlvs(data[8 + size : length])), data[8 : 8 + size]
+            weight, watch_port = _word(properties[0]) >> 16, _word(properties.get(1, b"\xff" * 4))
+        (port,) = output_ports(actions)
         buckets.append(Bucket(weight, watch_port, port))
+        data = data[length:]
     return buckets
 
 

@@ -16,7 +16,7 @@ from jcrs_ryu.formats.loader import load_scenario, shipped_names
 from jcrs_ryu.lab.commands import wait_until
 from jcrs_ryu.lab.comparison import CPU_LIMIT
 from jcrs_ryu.lab.layout import lay_out
-from jcrs_ryu.lab.trial import run_trial
+from jcrs_ryu.lab.trial import Load, run_trial
 from tests.fakes.rig import scenario_of
 
 pytestmark = pytest.mark.lab
@@ -89,7 +89,7 @@ def test_tenants_on_one_path_get_their_weights_over_ipv4_and_ipv6():
       - {source: 10.1.2.0/24, destination: b, weight: 2}
       - {source: "fd00::7", destination: b, weight: 3}
     """
-    measured = run_trial(scenario_yaml.read(text, "test"), flows=8, seconds=4)
+    measured = run_trial(scenario_yaml.read(text, "test"), Load(8, 4))
     assert [bps / 1e6 for bps in measured.goodputs_bps] == pytest.approx([1.85, 3.7, 5.5], rel=0.15)
 
 
@@ -97,16 +97,12 @@ def test_full_queues_on_some_links_leave_another_alone():
     sessions = [f"source: {n}, destination: {n + 1}" for n in (1, 2, 3)] + [
         "source: 4, destination: 5, max_rate: 8"
     ]
-    measured = run_trial(
-        scenario_of("1-2:2 2-3:2 3-4:2 4-5:50", sessions, scheme="ecmp"), flows=16, seconds=3
-    )
+    measured = run_trial(scenario_of("1-2:2 2-3:2 3-4:2 4-5:50", sessions, scheme="ecmp"), Load(16, 3))
     assert measured.goodputs_bps[3] == pytest.approx(8e6 * 1448 / 1514, rel=0.1)
 
 
 def test_a_run_that_the_cpu_limits_is_noticed():
-    measured = run_trial(
-        scenario_of("1-2:100G", ["source: 1, destination: 2"], scheme="ecmp"), flows=8, seconds=1
-    )
+    measured = run_trial(scenario_of("1-2:100G", ["source: 1, destination: 2"], scheme="ecmp"), Load(8, 1))
     assert measured.cpu_load > CPU_LIMIT
 
 

@@ -5,6 +5,7 @@ import pytest
 
 from jcrs_ryu.openflow import ordering
 from tests.fakes import packets
+from tests.fakes.hardware import Limits
 from tests.fakes.rig import Rig, scenario_of
 
 
@@ -15,19 +16,29 @@ def assert_no_loop(rig):
         graph = nx.DiGraph()
         for dpid, switch in rig.switches.items():
             for flow in switch.all_flows():
-                if flow.group is not None and flow.matches(fields):
-                    ports = {bucket.port for bucket in switch.groups[flow.group] if switch.ports[bucket.port]}
-                    graph.add_edges_from((dpid, rig.cables[dpid, port][0]) for port in ports)
+                if flow.matches(fields):
+                    buckets = switch.groups[flow.group].buckets if flow.group else []
+                    ports = {
+                        port for port in (*flow.outputs, *(b.port for b in buckets)) if switch.ports.get(port)
+                    }
+                    peers = (rig.cables.get((dpid, port)) for port in ports)
+                    graph.add_edges_from((dpid, peer[0]) for peer in peers if isinstance(peer, tuple))
         assert nx.is_directed_acyclic_graph(graph), f"a loop towards {host.mac}: {nx.find_cycle(graph)}"
 
 
-def churn(seed):
+UNLIMITED = (Limits(),)
+
+
+def churn(seed, profiles=UNLIMITED):
     """Break and mend links, move hosts and stall switches, often before the last change is installed."""
     rng = random.Random(seed)
     cables = [f"{n}-{n % 6 + 1}:{rng.randint(2, 20)}" for n in range(1, 7)]
     cables += ["{}-{}:{}".format(*rng.sample(range(1, 7), 2), rng.randint(2, 20)) for _ in range(3)]
     sessions = ["source: {}, destination: {}".format(*rng.sample(range(1, 7), 2)) for _ in range(4)]
-    rig = Rig(scenario_of(" ".join(cables), sessions), seed=seed).start()
+    rig = Rig(scenario_of(" ".join(cables), sessions), seed=seed)
+    for switch in rig.switches.values():
+        switch.limits = rng.choice(profiles)
+    rig.start()
     rig.after_change = lambda: assert_no_loop(rig)
     ends = [end for end, other in rig.cables.items() if isinstance(other, tuple) and end < other]
     for _ in range(12):
@@ -62,6 +73,18 @@ def test_no_state_between_plans_has_a_loop(seed):
     rig = churn(seed)
     assert rig.all_reach()
     assert not any(switch.errors for switch in rig.switches.values())
+
+
+@pytest.mark.parametrize("seed", range(15))
+def test_nor_has_one_among_switches_that_lack_groups_or_tables(seed):
+    profiles = (
+        Limits(groups=0),
+        Limits(groups=1),
+        Limits(tables=1),
+        Limits(tables=1, groups=0),
+        Limits(version=6),
+    )
+    assert churn(seed, profiles).all_reach()
 
 
 def test_the_same_changes_do_loop_when_they_are_not_ordered(monkeypatch):

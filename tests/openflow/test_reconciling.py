@@ -1,8 +1,8 @@
 import copy
 
 from jcrs_ryu.formats.loader import load_scenario
-from jcrs_ryu.openflow.codec import codec_for
 from jcrs_ryu.openflow.rules import Flow, FlowKey, Group, GroupKey, Meter, MeterKey, match
+from jcrs_ryu.openflow.versions import codec_for
 from tests.fakes.rig import Rig, scenario_of
 
 TRIANGLE = scenario_of("1-2 2-3 1-3", ["source: 1, destination: 3"])
@@ -14,7 +14,9 @@ def install(switch, rules):
 
 
 def forwarding(switch):
-    groups = {number: sorted(bucket.port for bucket in buckets) for number, buckets in switch.groups.items()}
+    groups = {
+        number: sorted(bucket.port for bucket in group.buckets) for number, group in switch.groups.items()
+    }
     flows = {
         flow.key: (flow.outputs, flow.group, flow.meter) for flow in switch.all_flows() if flow.table < 2
     }

@@ -1,0 +1,66 @@
+"""The messages on their way to one switch."""
+
+from __future__ import annotations
+
+import math
+from collections import deque
+from itertools import count
+from typing import Any, Protocol
+
+
+class Datapath(Protocol):
+    """What we use of the framework's connection."""
+
+    id: int
+    address: Any
+    ofproto: Any
+    send_q: Any
+
+    def send(self, buf: bytes) -> object: ...
+
+
+class Allowance:
+    """A token bucket."""
+
+    def __init__(self, burst_seconds: float) -> None:
+        self._burst_seconds = burst_seconds
+        self._tokens, self._filled_at = 0.0, -math.inf
+
+    def take(self, wanted: int, rate: float, now: float) -> int:
+        """Return how many may go."""
+        self._tokens = min(self._tokens + (now - self._filled_at) * rate, max(rate * self._burst_seconds, 1))
+        granted = min(wanted, int(self._tokens))
+        self._tokens, self._filled_at = self._tokens - granted, now
+        return granted
+
+
+class Outbox:
+    """`rate` caps the messages a second, but for `urgent` ones: a late probe would pass for a failed link."""
+
+    def __init__(self, datapath: Datapath) -> None:
+        self.rate: int | None = None
+        self._datapath = datapath
+        self._xids = count(1)
+        self._urgent: list[bytes] = []
+        self._paced: deque[bytes] = deque()
+        self._allowance = Allowance(0.1)
+
+    @property
+    def is_backed_up(self) -> bool:
+        """The framework's send blocks on a full queue, which would let one stalled switch stall them all."""
+        queue = self._datapath.send_q
+        return queue is not None and bool(queue.full())
+
+    def add(self, message: bytes, urgent: bool = False) -> int:
+        """Return the message's xid."""
+        # The upper half of the xids, apart from those of other apps on this connection as far as we can.
+        xid = 0x80000000 | next(self._xids) & 0x7FFFFFFF
+        (self._urgent if urgent else self._paced).append(message[:4] + xid.to_bytes(4, "big") + message[8:])
+        return xid
+
+    def flush(self, now: float) -> None:
+        if (self._urgent or self._paced) and not self.is_backed_up:
+            due = self._allowance.take(len(self._paced), self.rate, now) if self.rate else len(self._paced)
+            data, self._urgent = b"".join(self._urgent + [self._paced.popleft() for _ in range(due)]), []
+            if data:
+                self._datapath.send(data)

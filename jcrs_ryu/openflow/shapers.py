@@ -1,0 +1,75 @@
+"""The rates that `tc` shapes this machine's switch ports to. A veth reports 10 Gbit/s whatever they are."""
+
+from __future__ import annotations
+
+import math
+import os
+import re
+import shutil
+import subprocess
+from collections.abc import Mapping
+from pathlib import Path
+
+from jcrs_ryu.controller.intent import Endpoint, PortState
+
+# A class can change without its qdisc doing so, and asking costs a process for each port.
+_CLASS_SECONDS = 10.0
+_UNITS = {"": 1.0, "K": 1e3, "M": 1e6, "G": 1e9, "T": 1e12}
+
+
+class Shapers:
+    def __init__(self) -> None:
+        self._tc = shutil.which("tc", path=f"{os.environ.get('PATH', '')}:/usr/sbin:/sbin")
+        self._qdiscs: list[tuple[str, str, str]] = []
+        self._rates_bps: dict[str, float] = {}
+        self._read_at = -math.inf
+
+    def read(self, ports: Mapping[Endpoint, PortState], now: float) -> dict[Endpoint, float]:
+        local = {endpoint: port.name for endpoint, port in ports.items() if _is_here(port)}
+        names = set(local.values())
+        listed = re.findall(
+            r"^qdisc (\S+) \S+ dev (\S+) (.*)", self._ask("qdisc") if names else "", re.MULTILINE
+        )
+        # The rest of a classful qdisc's line holds counters.
+        qdiscs = [
+            (kind, name, "" if kind in ("htb", "hfsc") else rest)
+            for kind, name, rest in listed
+            if name in names
+        ]
+        if qdiscs != self._qdiscs or now - self._read_at > _CLASS_SECONDS:
+            self._qdiscs, self._read_at, self._rates_bps = qdiscs, now, {}
+            for kind, name, rest in qdiscs:
+                if rate_bps := rate_in(rest or self._ask("class", "dev", name), kind):
+                    self._rates_bps[name] = min(rate_bps, self._rates_bps.get(name, math.inf))
+        return {
+            endpoint: self._rates_bps[name] for endpoint, name in local.items() if name in self._rates_bps
+        }
+
+    def _ask(self, what: str, *where: str) -> str:
+        if self._tc is None:
+            return ""
+        return subprocess.run([self._tc, what, "show", *where], capture_output=True, text=True).stdout
+
+
+def rate_in(text: str, kind: str) -> float | None:
+    """Return the most that a qdisc, or the widest of its classes, lets through."""
+    word = {
+        "htb": "ceil",
+        "hfsc": "ul m1 \\S+ d \\S+ m2",
+        "tbf": "rate",
+        "netem": "rate",
+        "cake": "bandwidth",
+    }.get(kind)
+    found = re.findall(rf"\b{word} ([0-9.]+)([KMGT]?)bit", text) if word else []
+    return max((float(number) * _UNITS[unit] for number, unit in found), default=None)
+
+
+def _is_here(port: PortState) -> bool:
+    """A remote switch's port may have the name of one of ours, but not its address too."""
+    try:
+        return (
+            "/" not in port.name
+            and Path("/sys/class/net", port.name, "address").read_text().strip() == port.mac
+        )
+    except (OSError, ValueError):
+        return False

@@ -1,0 +1,51 @@
+"""Access links as constraints. The solver sees a node behind each, and the plan does not."""
+
+from __future__ import annotations
+
+from dataclasses import replace
+
+import numpy as np
+
+from jcrs_ryu.model.network import Link, Network
+from jcrs_ryu.model.problem import Problem
+from jcrs_ryu.solver.arrays import ArrayProblem, to_arrays
+from jcrs_ryu.solver.iteration import Solution
+from jcrs_ryu.solver.routing import push, routing_from_rates, shortest_routing
+
+
+def with_hosts(problem: Problem) -> Problem:
+    """Move the ends of sessions out to new nodes, each joined to its switch by an access link."""
+    if not problem.access_links:
+        return problem
+    nodes, links = list(problem.network.nodes), list(problem.network.links)
+    sessions = {session.name: session for session in problem.sessions}
+    for access in problem.access_links:
+        users = [sessions[name] for name in access.sessions if name in sessions]
+        if not users:
+            continue
+        hosts = f"\0{access.id}"  # No file can give a node this name.
+        nodes.append(hosts)
+        ends = (users[0].destination, hosts) if access.to_hosts else (hosts, users[0].source)
+        links.append(Link(hosts, *ends, access.capacity_bps))
+        for user in users:
+            sessions[user.name] = (
+                replace(user, destination=hosts) if access.to_hosts else replace(user, source=hosts)
+            )
+    return Problem(Network(nodes, links), tuple(sessions.values()))
+
+
+def without_hosts(
+    problem: Problem, arrays: ArrayProblem, solution: Solution
+) -> tuple[ArrayProblem, Solution]:
+    """Merge the routes to the hosts of one switch. Cycles that this makes are cancelled, which only sheds load."""
+    if not problem.access_links:
+        return arrays, solution
+    plain = to_arrays(problem)
+    graph, link_count = plain.graph, len(problem.network.links)
+    _, traffic = push(arrays.graph, arrays.demand, solution.routing, solution.source_rates)
+    link_rates = np.zeros((link_count, len(plain.demand.destinations)))
+    for column, merged in set(zip(arrays.demand.column.tolist(), plain.demand.column.tolist())):
+        link_rates[:, merged] += traffic[column, graph.tail] * solution.routing.shares[column, :link_count]
+    routing = routing_from_rates(graph, link_rates, shortest_routing(graph, plain.demand.destinations), 0.0)
+    source_rates = solution.source_rates * (arrays.unit_bps / plain.unit_bps)
+    return plain, replace(solution, routing=routing, source_rates=source_rates)

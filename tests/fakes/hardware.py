@@ -1,0 +1,36 @@
+"""What a fake switch cannot do. The profiles follow vendors' documents; none was taken from a device."""
+
+from dataclasses import dataclass
+
+
+@dataclass(frozen=True)
+class Limits:
+    """Without `advertises`, its features promise more than it has. `late` answers a barrier before its work."""
+
+    version: int = 4
+    tables: int = 254
+    goto: bool = True
+    groups: int = 2**20
+    buckets: int = 1024
+    weights: bool = True
+    watches: bool = True
+    selection: bool = True
+    group_counters: bool = True
+    meters: int = 2**20
+    kbps: bool = True
+    meter_step: int = 1
+    advertises: bool = True
+    late: bool = False
+
+
+PROFILES = {
+    "Open vSwitch, 1.3": Limits(),
+    "Open vSwitch, 1.5": Limits(version=6),
+    "another with 1.5": Limits(version=6, selection=False, watches=False),
+    "Pica8": Limits(weights=False, groups=512, buckets=32),
+    "Aruba": Limits(tables=12, weights=False, meters=1022),
+    "Dell": Limits(tables=1, group_counters=False, late=True),
+    "NoviFlow": Limits(tables=60, meter_step=100),
+    "NoviFlow, packets only": Limits(tables=60, kbps=False, advertises=False),
+    "Zodiac FX": Limits(tables=10, groups=0, meters=8),
+}
