@@ -37,7 +37,7 @@ def random_problem(seed, nodes=10, extra_edges=10, sessions=8, alphas=(1,), limi
 
 
 def optimum(problem, splits=None):
-    """Return the best total utility and its rates in bit/s, by CVXPY with Clarabel; on fixed `splits` if given."""
+    """Return the best total utility and its rates in bit/s, by Clarabel; on fixed `splits` if given."""
     import cvxpy as cp
 
     links, sessions = problem.network.links, problem.sessions

@@ -71,4 +71,7 @@ sessions:
   - {source: edge4b, destination: edge2b}
 
 settings:
-  default_capacity: 10M
+  # At 10M the traffic is more than Open vSwitch's userspace datapath can carry.
+  default_capacity: 4M
+  # ECMP with many TCP flows fills these links, so headroom would lower delay only by carrying less than it.
+  headroom: 0

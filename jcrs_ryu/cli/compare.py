@@ -31,7 +31,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 def execute(args: argparse.Namespace) -> int:
     from jcrs_ryu.lab import requirements
-    from jcrs_ryu.lab.comparison import CPU_LIMIT, Comparison, medians
+    from jcrs_ryu.lab.comparison import Comparison, medians
     from jcrs_ryu.lab.traffic import MAX_FLOWS
     from jcrs_ryu.lab.trial import Load
 
@@ -51,9 +51,9 @@ def execute(args: argparse.Namespace) -> int:
         result = comparison.run(scheme)
         runs[scheme].append(result)
         _progress(f"      score {result.score:.2f}, {sum(result.goodputs_bps) / MBPS:.1f} Mbit/s")
-        if result.cpu_load > CPU_LIMIT:
+        if result.cpu_limited:
             warn(
-                f"the CPU ({result.cpu_load:.0%} busy), not the links, limited {scheme}; "
+                f"the CPU, not the links, limited {scheme}; "
                 "slow the links with --capacity, or stop other work"
             )
     results = {scheme: medians(runs[scheme]) for scheme in SCHEMES}

@@ -6,7 +6,6 @@ light one moves load, while each port keeps its planned number of buckets and no
 
 from __future__ import annotations
 
-import os
 from collections.abc import Iterator, Mapping
 from itertools import permutations
 from typing import NamedTuple
@@ -15,11 +14,11 @@ from jcrs_ryu.controller.footprints import Footprints, Loads, Stream
 from jcrs_ryu.controller.intent import Buckets, Endpoint
 
 # A link costs the square of its use above this.
-_EASY_USE = float(os.environ.get("EASY", 0.8))
+_EASY_USE = 0.8
 # Less gain than this is within the noise of TCP, and chasing it would only shuffle flows.
-_LEAST_GAIN = float(os.environ.get("GAIN", 0.002))
+_LEAST_GAIN = 0.002
 # How long the counters take to show what a swap did.
-REST_SECONDS = float(os.environ.get("REST", 1.4))
+REST_SECONDS = 0.9
 
 
 class Swap(NamedTuple):
@@ -41,7 +40,7 @@ class Balancer:
         capacities: Loads,
         now: float,
     ) -> Iterator[tuple[Stream, Buckets]]:
-        """Yield new buckets, given all that reaches each group and each link's load with no session held back."""
+        """Yield new buckets, given what reaches each group, and the loads with no session held back."""
         self._swapped_at = {key: at for key, at in self._swapped_at.items() if now - at < REST_SECONDS}
         loads = {link: loads.get(link, 0.0) for link in capacities}
         routes_changed = set()

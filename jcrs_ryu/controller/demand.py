@@ -26,7 +26,7 @@ class Demand:
         self._hungry_at: dict[int, float] = {}
 
     def update(self, tag: int, gauge: Gauge, limit_bps: float, is_queued: bool, now: float) -> None:
-        """`is_queued` says that the session fills much of a full link, which holds it back as a meter does."""
+        """`is_queued` says that the session fills much of a full link, which holds it back like a meter."""
         sending = gauge.latest_bps > IDLE_BPS
         if gauge.dropped_at == gauge.read_at or (
             sending and (is_queued or gauge.latest_bps > 0.8 * limit_bps)

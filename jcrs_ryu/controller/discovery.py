@@ -147,7 +147,7 @@ class Discovery:
                 self.version += 1
 
     def traffic_heard(self, arrival: Endpoint, received: Count) -> None:
-        """A full queue drops probes too. Far more packets than our probes could make prove the link as well."""
+        """A full queue drops probes too. Far more packets than our probes make prove the link as well."""
         port = self.port(arrival)
         sender = port and port.peer and self.port(port.peer)
         if sender and sender.delivers and received.packets > 3 * (1 + received.seconds / RETRY_SECONDS):

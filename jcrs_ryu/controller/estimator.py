@@ -24,7 +24,7 @@ _STEP_SHARE = 0.01
 
 
 class Estimator:
-    """`usage_bps` is by tag. `unmanaged_bps` is by port, and by whether it is the traffic that the port sends."""
+    """`usage_bps` is by tag. `unmanaged_bps` is by port, and by whether the port sends that traffic."""
 
     def __init__(self) -> None:
         self.demand = Demand()
@@ -106,7 +106,7 @@ class Estimator:
         )
 
     def _with_unexplained(self, scene: Scene, gauges: Gauges, counted: Loads, managed: Loads) -> Loads:
-        """Add what other apps' rules carry, once it has lasted longer than a change of routes takes to show."""
+        """Add what other apps' rules carry, once it lasts longer than a change of routes takes to show."""
         before, self._unexplained = self._unexplained, {}
         loads = {link: counted.get(link, 0.0) for link in scene.capacities}
         for link, capacity_bps in scene.capacities.items():

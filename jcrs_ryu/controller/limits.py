@@ -29,7 +29,7 @@ class Limits:
         gauge: Gauge | None,
         now: float,
     ) -> None:
-        """A change refills the meter's bucket. So under load it waits until the error has cost more than that."""
+        """A change refills the bucket, so under load it waits until the error has cost more than that."""
         old = self.current.get(placed.tag)
         packet_bits = gauge.packet_bits if gauge else FULL_FRAME_BITS
         if old:

@@ -28,7 +28,7 @@ class Placed:
 
     @cached_property
     def tag(self) -> int:
-        """46 bits that name the meter, now and after a restart. Sessions whose packets look alike share it."""
+        """46 bits that name the meter, even after a restart. Sessions whose packets look alike share it."""
         data = self.identity.encode("utf-8", "replace")
         return (zlib.adler32(data) & 0x3FFF) << 32 | zlib.crc32(data)
 

@@ -15,7 +15,7 @@ from jcrs_ryu.model.scenario import Scenario
 
 
 class Scene:
-    """`by_tag` groups the sessions that share a meter. `metered` are the tags that their switch has room for."""
+    """`by_tag` groups the sessions that share a meter. `metered` are the tags that there is room for."""
 
     def __init__(
         self,

@@ -42,7 +42,7 @@ class Steering:
         self._planned_bps = self._carried(live, scene) if live else {}
 
     def set_limits(self, scene: Scene, now: float) -> None:
-        """A session that wants less keeps the meter that it is entitled to, so that it can take its share back."""
+        """A session that wants less keeps the meter that it is entitled to, to take its share back by."""
         rated = {tag: None for tag in scene.metered if tag in self._entitled_bps}
         self.limits.keep_only(rated)
         for tag in rated:
@@ -96,7 +96,7 @@ class Steering:
             self.routes.replace(stream.dpid, stream.route_id, buckets)
 
     def _carried(self, plan: Plan, scene: Scene) -> dict[int, float]:
-        """Return each meter's rate, less what a switch with too few buckets or groups cannot carry as planned."""
+        """Return each meter's rate, less what switches short of buckets or groups cannot carry."""
         rates_bps = {
             tag: sum(plan.rates_bps.get(placed.session.name, 0.0) for placed in sharers)
             for tag, sharers in scene.by_tag.items()

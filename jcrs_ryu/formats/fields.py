@@ -71,7 +71,7 @@ def with_sessions(scenario: Scenario, rows: Sequence[tuple[str, Mapping[str, str
     for event in scenario.events:
         if event.action in SESSION_ACTIONS and event.target not in sessions:
             raise InputError(
-                f"the scenario's event at {event.at_seconds:g} s: {unknown('session', event.target, sessions)}"
+                f"the event at {event.at_seconds:g} s: {unknown('session', event.target, sessions)}"
             )
     return replace(scenario, sessions=tuple(sessions.values()))
 

@@ -19,8 +19,6 @@ from jcrs_ryu.model.scenario import Scenario
 from jcrs_ryu.model.session import Session
 from jcrs_ryu.plan.planners import best_plan
 
-# A saturated switch reads about 0.85, since it also waits for the hosts.
-CPU_LIMIT = 0.75
 # UDP does not look for its rate, so a session with no maximum sends this many times its optimum.
 UDP_EXCESS = 1.5
 # An optimum may give a session nothing, and a ratio to nothing is no score.
@@ -37,6 +35,7 @@ class Result:
     rtt_p95_ms: float | None
     loss: float
     cpu_load: float
+    cpu_limited: bool
     datapath: str
     series: list[tuple[float, list[float]]]
     runs: tuple[Result, ...] = ()
@@ -48,7 +47,7 @@ class Result:
 
 
 class Comparison:
-    """`optima_bps` is each session's goodput at each phase's optimum: full capacity, less only packet headers.
+    """`optima_bps` is each session's goodput at each phase's optimum: full capacity, less only headers.
 
     `optimum_bps` is its mean over the run.
     """
@@ -84,6 +83,7 @@ class Comparison:
             p95,
             measured.loss,
             measured.cpu_load,
+            measured.cpu_limited,
             measured.datapath,
             measured.series,
         )
@@ -101,6 +101,7 @@ def medians(runs: Sequence[Result]) -> Result:
         median_ms([run.rtt_p95_ms for run in runs]),
         median(run.loss for run in runs),
         median(run.cpu_load for run in runs),
+        any(run.cpu_limited for run in runs),
         runs[0].datapath,
         [],
         tuple(runs),

@@ -30,7 +30,7 @@ Source = Union[Transfer, Datagrams]
 
 @dataclass(frozen=True)
 class Load:
-    """`udp_bps` is what each session sends, or empty for TCP. If `undeclared`, the controller is told of no session."""
+    """`udp_bps` is what each session sends, or empty for TCP. `undeclared` hides them from the controller."""
 
     flows: int = 32
     seconds: float = 10.0
@@ -42,13 +42,14 @@ class Load:
 class Measurement:
     """`cpu_load` is 1 when there is none to spare.
 
-    If the scenario has events, `series` holds the end of each short interval, and each session's goodput in it.
+    With events, `series` holds the end of each short interval, and each session's goodput in it.
     """
 
     goodputs_bps: list[float]
     round_trips_seconds: list[float]
     loss: float
     cpu_load: float
+    cpu_limited: bool
     datapath: str
     series: list[tuple[float, list[float]]]
 
@@ -77,19 +78,23 @@ def start_sources(testbed: Testbed, load: Load) -> dict[str, Source]:
 
 def measure(testbed: Testbed, sources: dict[str, Source], seconds: float) -> Measurement:
     first_segments, first = [source.segments() for source in sources.values()], _received(sources)
-    cpu = CpuMeter(testbed.ovs.process.pid)
+    cpu = CpuMeter()
     with ThreadPoolExecutor(1) as pool:
         played = pool.submit(_play, testbed, sources, seconds)
         round_trips = latency.probe(testbed, list(testbed.layout.routes.values()), seconds)
         series = played.result()
-    cpu_load = cpu.load()
     last, last_segments = _received(sources), [source.segments() for source in sources.values()]
     for source in sources.values():
         source.check()
     sent = sum(b.sent - a.sent for a, b in zip(first_segments, last_segments))
     lost = max(sum(b.lost - a.lost for a, b in zip(first_segments, last_segments)), 0)
     return Measurement(
-        _rates(first, last), round_trips, lost / max(sent, 1), cpu_load, testbed.ovs.datapath, series
+        _rates(first, last),
+        round_trips,
+        lost / max(sent, 1),
+        *cpu.verdict(sent),
+        testbed.ovs.datapath,
+        series,
     )
 
 

@@ -65,7 +65,8 @@ class Admission:
             elif is_due and not waiting.reported:
                 waiting.reported = True
                 logger.error(
-                    "the switches at %s and %s both have datapath id %x; the second is ignored until it has its own",
+                    "the switches at %s and %s both have datapath id %x; "
+                    "the second is ignored until it has its own",
                     *(_place(holder.datapath), _place(datapath), datapath.id),
                 )
 

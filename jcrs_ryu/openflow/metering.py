@@ -1,4 +1,4 @@
-"""A switch's meters and what passes them. A flow's cookie names its meter, so that a restart finds it again."""
+"""A switch's meters and what passes them. A flow's cookie names its meter, so that a restart finds it."""
 
 from __future__ import annotations
 

@@ -17,7 +17,7 @@ from jcrs_ryu.plan.planners import best_plan
 
 
 def preview(scenario: Scenario) -> dict[str, list[str]]:
-    """Return each node's rules, with one made-up host on each, whose MAC address ends in the node's position."""
+    """Return each node's rules, with a made-up host on each, whose MAC ends in the node's position."""
     cabling, dpids = Cabling(scenario), scenario.dpids
     peers = {}
     for link, _, source_port, target_port in cabling.cables:

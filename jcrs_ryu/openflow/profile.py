@@ -1,4 +1,4 @@
-"""What one switch can do: from its features, and from its errors, since OpenFlow advertises only some limits."""
+"""What one switch can do: from its features, and from its errors, since only some limits are advertised."""
 
 from __future__ import annotations
 

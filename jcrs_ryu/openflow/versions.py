@@ -12,7 +12,7 @@ from jcrs_ryu.openflow.rules import Group, GroupKey
 # 1.4 adds nothing for us, but the framework's handshake fails if a switch's newest version is in a gap.
 VERSIONS = OPENFLOW_1_3, OPENFLOW_1_4, OPENFLOW_1_5 = 0x04, 0x05, 0x06
 
-# Netronome's group property, which Open vSwitch takes: type, length, experimenter, subtype, method, parameter.
+# Netronome's group property, as Open vSwitch has it: type, length, experimenter, subtype, method, parameter.
 _SELECTION = struct.Struct("!HHII4x16sQ")
 _NETRONOME = 0x154D
 
@@ -30,6 +30,7 @@ class Codec15(Codec):
         super().__init__(version)
         for entry_class in (self._parser.OFPGroupDescStats, self._parser.OFPBucket):
             _bound_parser(entry_class)
+        _pad_parser(self._parser.OFPMeterFeaturesStats, self.ofp.OFP_METER_FEATURES_SIZE)
 
     def read_flow_totals(self, entry: Any) -> tuple[int, int]:
         return entry.stats.get("byte_count", 0), entry.stats.get("packet_count", 0)
@@ -77,3 +78,9 @@ def _bound_parser(entry_class: Any) -> None:
         return unbounded(buffer[offset : offset + int.from_bytes(buffer[offset : offset + 2], "big")], 0)
 
     entry_class.parser = staticmethod(parser)
+
+
+def _pad_parser(entry_class: Any, size: int) -> None:
+    """Open vSwitch leaves out the fields that 1.5 added to its meter features."""
+    strict = entry_class.parser
+    entry_class.parser = staticmethod(lambda buffer, offset: strict(bytes(buffer) + bytes(size), offset))

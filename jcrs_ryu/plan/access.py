@@ -37,7 +37,7 @@ def with_hosts(problem: Problem) -> Problem:
 def without_hosts(
     problem: Problem, arrays: ArrayProblem, solution: Solution
 ) -> tuple[ArrayProblem, Solution]:
-    """Merge the routes to the hosts of one switch. Cycles that this makes are cancelled, which only sheds load."""
+    """Merge the routes to the hosts of one switch. Cancelling the cycles that this makes only sheds load."""
     if not problem.access_links:
         return arrays, solution
     plain = to_arrays(problem)

@@ -40,7 +40,7 @@ def fit(graph: Graph, demand: Demand, routing: Routing, source_rates: Floats) ->
 def straighten(
     graph: Graph, demand: Demand, routing: Routing, shortest: Routing, source_rates: Floats
 ) -> None:
-    """Put each destination whose traffic fits on shortest paths there: detours that gain nothing cost delay."""
+    """Put each destination whose traffic fits on shortest paths there: a needless detour costs delay."""
     loads, traffic = push(graph, demand, routing, source_rates)
     _, direct_traffic = push(graph, demand, shortest, source_rates)
     for d in range(len(traffic)):

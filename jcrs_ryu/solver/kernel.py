@@ -46,7 +46,7 @@ def _run_compiled(
 def _net_inflow(graph: Graph, state: State) -> Floats:
     inflow = np.zeros(state.virtual_queues.shape)
     for link in range(len(graph.tail)):
-        for d in range(inflow.shape[1]):
+        for d in range(state.link_rates.shape[1]):
             inflow[graph.head[link], d] += state.link_rates[link, d]
             inflow[graph.tail[link], d] -= state.link_rates[link, d]
     return inflow

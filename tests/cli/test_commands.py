@@ -98,3 +98,10 @@ def test_impossible_minimums_are_bad_input(jcrs, tmp_path, command):
 def test_a_command_imports_only_what_it_needs(arguments, unwanted):
     program = f"import sys, jcrs_ryu.cli as c; c.main({arguments}); sys.exit({unwanted!r} in sys.modules)"
     assert subprocess.run([sys.executable, "-c", program], capture_output=True).returncode == 0
+
+
+def test_a_dry_run_lists_the_groups_and_meters(jcrs):
+    status, out, _ = jcrs("run", "diamond", "--dry-run")
+    assert status == 0
+    assert "group 1000004 buckets=43*output:1,21*output:2" in out
+    assert "kbps rate=15000" in out

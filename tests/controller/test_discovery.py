@@ -1,3 +1,4 @@
+import random
 from dataclasses import replace
 
 import pytest
@@ -79,3 +80,14 @@ def test_truncated_foreign_forged_and_replayed_lldp_is_ignored_and_counted():
     rig.settle()
     assert rig.controller.dropped["foreign LLDP"] == 4
     assert len(capacities(rig)) == 4
+
+
+@pytest.mark.parametrize("seed", range(4))
+def test_every_pair_can_talk_on_a_topology_never_seen_before(seed):
+    rng = random.Random(seed)
+    tree = [(rng.randrange(1, node), node) for node in range(2, 15)]
+    cables = tree + [rng.sample(range(1, 15), 2) for _ in range(4 * seed)]
+    rig = Rig(scenario_of(" ".join(f"{a}-{b}" for a, b in cables)), known=Scenario(), seed=seed)
+    for dpid in rng.choices(range(1, 15), k=4):
+        rig.add_host(dpid)
+    assert rig.start().all_reach(flows=2)

@@ -87,3 +87,18 @@ def test_the_controller_does_not_carry_traffic_across_a_partition():
     rig.send(a, a.packet_to(b))
     rig.send(a, packets.arp(a.mac, a.address, b.address))
     assert copies(rig)[1] == 0
+
+
+def test_dhcp_works_for_a_host_with_no_address_yet(rig):
+    client, server = rig.add_host(1), rig.hosts[2]
+    rig.settle()
+    discover = packets.ip(client.mac, packets.BROADCAST, "0.0.0.0", "255.255.255.255", b"\0D\0C" * 70, 17)
+    rig.send(client, discover)
+    rig.tick()
+    assert [host.received.count(discover) for host in rig.hosts if host is not client] == [1] * (
+        len(rig.hosts) - 1
+    )
+    offer = packets.ip(server.mac, client.mac, server.address, client.address, b"\0C\0D" * 70, 17)
+    rig.send(server, offer)
+    rig.tick()
+    assert [host for host in rig.hosts if offer in host.received] == [client]

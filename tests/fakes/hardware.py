@@ -5,7 +5,7 @@ from dataclasses import dataclass
 
 @dataclass(frozen=True)
 class Limits:
-    """Without `advertises`, its features promise more than it has. `late` answers a barrier before its work."""
+    """Without `advertises`, it promises more than it has. `late` answers a barrier before its work."""
 
     version: int = 4
     tables: int = 254

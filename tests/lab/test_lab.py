@@ -14,7 +14,6 @@ import pytest
 from jcrs_ryu.formats import scenario_yaml
 from jcrs_ryu.formats.loader import load_scenario, shipped_names
 from jcrs_ryu.lab.commands import wait_until
-from jcrs_ryu.lab.comparison import CPU_LIMIT
 from jcrs_ryu.lab.layout import lay_out
 from jcrs_ryu.lab.trial import Load, run_trial
 from tests.fakes.rig import scenario_of
@@ -77,6 +76,7 @@ def test_compare_measures_three_schemes_and_jcrs_wins_where_routing_matters(tmp_
     assert (
         schemes["ecmp+meters"]["rtt_p50_ms"] < schemes["ecmp"]["rtt_p50_ms"] <= schemes["ecmp"]["rtt_p95_ms"]
     )
+    assert not any(scheme["cpu_limited"] for scheme in schemes.values())
     assert schemes["jcrs"]["sessions"][0]["goodput_bps"] == schemes["jcrs"]["total_bps"]
 
 
@@ -103,7 +103,7 @@ def test_full_queues_on_some_links_leave_another_alone():
 
 def test_a_run_that_the_cpu_limits_is_noticed():
     measured = run_trial(scenario_of("1-2:100G", ["source: 1, destination: 2"], scheme="ecmp"), Load(8, 1))
-    assert measured.cpu_load > CPU_LIMIT
+    assert measured.cpu_limited
 
 
 def stat(pid):

@@ -1,0 +1,1 @@
+"""Measurements for the docs. From the top of the repository: python -m benchmarks NAME"""

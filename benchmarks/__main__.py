@@ -1,0 +1,15 @@
+"""Run one benchmark. Each prints Markdown for the docs."""
+
+import argparse
+import importlib
+
+NAMES = ("scores", "reaction", "faults", "scale")
+
+parser = argparse.ArgumentParser(prog="python -m benchmarks", description=__doc__)
+parser.add_argument("name", choices=NAMES)
+parser.add_argument("arguments", nargs=argparse.REMAINDER, help="the benchmark's own; try --help")
+chosen = parser.parse_args()
+module = importlib.import_module(f"benchmarks.{chosen.name}")
+own = argparse.ArgumentParser(prog=f"{parser.prog} {chosen.name}", description=module.__doc__)
+module.add_arguments(own)
+module.main(own.parse_args(chosen.arguments))

@@ -1,0 +1,59 @@
+"""What a 10 ms ping sees when a link or the controller fails under load. Needs root."""
+
+from __future__ import annotations
+
+import argparse
+import time
+from dataclasses import replace
+from statistics import median
+from typing import Any
+
+from benchmarks.common import add_data, b4_case, print_header, print_row
+from jcrs_ryu.formats import scenario_yaml
+from jcrs_ryu.lab.isolation import run_isolated
+from jcrs_ryu.lab.layout import lay_out
+from jcrs_ryu.lab.testbed import controlled_testbed
+from jcrs_ryu.lab.trial import WARM_UP_SECONDS, Load, start_sources
+from jcrs_ryu.model.scenario import Edge, Node
+from tests.lab import drills
+
+REPEATS = 6
+
+
+def add_arguments(parser: argparse.ArgumentParser) -> None:
+    add_data(parser)
+
+
+def main(args: argparse.Namespace) -> None:
+    b4 = b4_case(args.data)
+    # Two spurs make a path through a loaded switch on links that no session uses.
+    spurs = Node("spur1", 101), Node("spur2", 102)
+    edges = (Edge(spur.name, b4.sessions[0].source, 10e6) for spur in spurs)
+    scenario = replace(b4, nodes=(*b4.nodes, *spurs), edges=(*b4.edges, *edges))
+    found = run_isolated(_drill, scenario_yaml.write(scenario))
+    print_header("Fault", "Times", "Median gap", "Longest gap")
+    for fault, gaps in found["gaps"].items():
+        print_row(fault, len(gaps), f"{1000 * median(gaps):.0f} ms", f"{1000 * max(gaps):.0f} ms")
+    print("\nThe restarts lost {lost} of {sent} pings.".format(**found))
+
+
+def _drill(scenario_text: str) -> dict[str, Any]:
+    scenario = scenario_yaml.read(scenario_text, "scenario")
+    testbed, controller = controlled_testbed(lay_out(scenario))
+    start_sources(testbed, Load())
+    time.sleep(WARM_UP_SECONDS)
+    # Between neighbours that are no session's destination, the ping is sure to take the link that fails.
+    avoided = {"spur1", "spur2", *(session.destination for session in scenario.sessions)}
+    links = [link for link, arc in scenario.arcs.items() if not {arc.source, arc.target} & avoided]
+    gaps = {
+        name: [
+            drills.outage_seconds(testbed, controller, link, fault) for link in (links * REPEATS)[:REPEATS]
+        ]
+        for name, fault in (("Link cut", drills.cut), ("Link silent", drills.silenced))
+    }
+    pings = []
+    for _ in range(REPEATS):
+        controller, ping = drills.restart(testbed, controller, "spur1", "spur2")
+        pings.append(ping)
+    gaps["SIGKILL and restart"] = [ping.gap_seconds for ping in pings]
+    return {"gaps": gaps, "lost": sum(ping.lost for ping in pings), "sent": sum(ping.sent for ping in pings)}

@@ -1,0 +1,84 @@
+"""Faults in the real lab, seen by a fast ping. The benchmarks time the same drills."""
+
+import re
+import signal
+import time
+from contextlib import contextmanager
+
+from jcrs_ryu.lab.commands import run, start, wait_until
+from jcrs_ryu.lab.controller import ControllerProcess
+from jcrs_ryu.lab.isolation import SCRATCH
+from jcrs_ryu.lab.testbed import QUEUE_PACKETS
+
+
+class Ping:
+    """Every 10 ms between two nodes' hosts. Entering and leaving wait until replies are coming."""
+
+    def __init__(self, testbed, source, destination):
+        hosts = {host.node: host for host in testbed.layout.hosts}
+        self._command = [*testbed.on(hosts[source]), "ping", "-nD", "-i0.01", str(hosts[destination].ipv4)]
+        self._log = SCRATCH / "ping.log"
+
+    def __enter__(self):
+        self._log.unlink(missing_ok=True)
+        self._process = start(*self._command, log=self._log)
+        self.wait_for_replies()
+        self._first = len(self._replies()) - 1
+        return self
+
+    def __exit__(self, *_):
+        self.wait_for_replies()
+        self._process.send_signal(signal.SIGINT)
+        self._process.wait()
+        times, numbers = zip(*self._replies()[self._first :])
+        self.gap_seconds = max(later - earlier for earlier, later in zip(times, times[1:]))
+        self.sent = max(numbers) - min(numbers) + 1
+        self.lost = self.sent - len(set(numbers))
+
+    def wait_for_replies(self):
+        since = time.time()
+        wait_until(lambda: sum(at > since for at, _ in self._replies()) >= 50, "ping's replies")
+
+    def _replies(self):
+        found = re.findall(r"\[([0-9.]+)\] \d+ bytes .* icmp_seq=(\d+) ", self._log.read_text())
+        return [(float(at), int(number)) for at, number in found]
+
+
+@contextmanager
+def cut(testbed, link_id):
+    testbed.set_cable(link_id, up=False)
+    yield
+    testbed.set_cable(link_id, up=True)
+
+
+@contextmanager
+def silenced(testbed, link_id):
+    """Lose every packet while the ports stay up."""
+
+    def set_queues(packets):
+        for end in testbed.ends(link_id):
+            run("tc", "qdisc", "change", "dev", end, "parent", "5:1", "pfifo", "limit", str(packets))
+
+    set_queues(0)
+    yield
+    set_queues(QUEUE_PACKETS)
+
+
+def outage_seconds(testbed, controller, link_id, fault):
+    """Return how long a ping across a link stops for when the link fails, and then mend the link."""
+    arc = testbed.layout.scenario.arcs[link_id]
+    with Ping(testbed, arc.source, arc.target) as ping, fault(testbed, link_id):
+        ping.wait_for_replies()
+    controller.wait_for(links=2 * len(testbed.layout.cables))
+    return ping.gap_seconds
+
+
+def restart(testbed, controller, source, destination):
+    """Kill the controller and start another. Return it, and the ping that ran meanwhile."""
+    layout = testbed.layout
+    with Ping(testbed, source, destination) as ping:
+        controller.process.kill()
+        controller.process.wait()
+        controller = ControllerProcess(layout.scenario)
+        controller.wait_for(switches=len(layout.switches), links=2 * len(layout.cables), settled=True)
+    return controller, ping

@@ -1,0 +1,18 @@
+import pytest
+
+from jcrs_ryu.openflow.shapers import rate_in
+
+
+@pytest.mark.parametrize(
+    ("kind", "text", "rate_bps"),
+    [
+        ("htb", "class htb 5:1 root prio 0 rate 2Mbit ceil 10Mbit burst 15Kb cburst 1600b", 10e6),
+        ("htb", "class htb 1:1 root rate 1Gbit ceil 1Gbit\nclass htb 1:2 rate 1Mbit ceil 500Kbit", 1e9),
+        ("tbf", "root refcnt 2 rate 2500Kbit burst 15000b lat 12ms", 2.5e6),
+        ("hfsc", "class hfsc 5:1 parent 5: sc m1 0bit d 0us m2 4Mbit ul m1 0bit d 0us m2 7Mbit", 7e6),
+        ("netem", "parent 5:1 limit 1000 delay 5ms", None),
+        ("noqueue", "root refcnt 2", None),
+    ],
+)
+def test_a_shapers_rate_is_the_most_that_it_lets_through(kind, text, rate_bps):
+    assert rate_in(text, kind) == rate_bps

@@ -1,0 +1,116 @@
+"""The real process: TLS, reloading, bad messages, and a solver that is slow or broken."""
+
+import signal
+import ssl
+import struct
+import subprocess
+import sys
+import time
+
+import pytest
+
+from jcrs_ryu.formats import scenario_yaml
+from jcrs_ryu.formats.loader import load_scenario
+from tests.fakes.sockets import free_port, running
+from tests.test_app import JCRS, diamond, follows_the_plan  # noqa: F401
+
+# ruff: noqa: F811
+
+
+def session_kbps(fabric):
+    return [round(meter.rate, -2) for meter in fabric.switches[1].meters.values() if meter.flags & 1]
+
+
+def make_certificate(folder, name, signer=None):
+    files = "-keyout", f"{name}.key", "-out", f"{name}.pem"
+    signing = ("-CA", f"{signer}.pem", "-CAkey", f"{signer}.key") if signer else ()
+    key = "-newkey", "ec", "-pkeyopt", "ec_paramgen_curve:prime256v1", "-nodes"
+    command = "openssl", "req", "-x509", *key, "-subj", f"/CN={name}", *files, *signing
+    subprocess.run(command, cwd=folder, check=True, capture_output=True)
+
+
+def test_tls_admits_only_switches_that_the_ca_signed(diamond, tmp_path):
+    for name, signer in (("ca", None), ("controller", "ca"), ("switch", "ca"), ("stranger", None)):
+        make_certificate(tmp_path, name, signer)
+
+    def showing(name):
+        context = ssl.SSLContext(ssl.PROTOCOL_TLS_CLIENT)
+        context.check_hostname = False
+        context.load_verify_locations(tmp_path / "ca.pem")
+        if name:
+            context.load_cert_chain(tmp_path / f"{name}.pem", tmp_path / f"{name}.key")
+        return context.wrap_socket
+
+    port, log = free_port(), tmp_path / "log"
+    tls = "--tls-cert", "controller.pem", "--tls-key", "controller.key", "--tls-ca", "ca.pem"
+    with running([*JCRS, "run", "diamond", "--listen", f":{port}", *tls], log, cwd=tmp_path):
+        for wrap in (showing("stranger"), showing(None), lambda plain: plain):
+            diamond.connect_one(1, port, wrap)
+            diamond.run_until(lambda: 1 not in diamond.sockets)
+        assert not diamond.switches[1].flows
+        diamond.connect(port, showing("switch"))
+        diamond.run_until(lambda: follows_the_plan(diamond))
+    assert log.read_text().count("dropped the connection") == 3
+
+
+def test_sighup_reloads_a_good_scenario_and_names_the_fault_in_a_bad_one(diamond, tmp_path):
+    port, log, file = free_port(), tmp_path / "log", tmp_path / "s.yaml"
+    text = scenario_yaml.write(load_scenario("diamond"))
+    file.write_text(text)
+    with running([*JCRS, "run", str(file), "--listen", f":{port}"], log) as process:
+        diamond.connect(port)
+        diamond.run_until(lambda: follows_the_plan(diamond))
+        file.write_text(text.replace("weight:", "wieght:"))
+        process.send_signal(signal.SIGHUP)
+        diamond.run_until(lambda: "did you mean 'weight'" in log.read_text())
+        assert follows_the_plan(diamond)
+        file.write_text(text.replace("weight:", "max_rate: 3, weight:"))
+        process.send_signal(signal.SIGHUP)
+        diamond.run_until(lambda: session_kbps(diamond) == [3000])
+
+
+def test_a_malformed_message_is_counted_and_the_switch_stays(diamond, tmp_path):
+    port, log = free_port(), tmp_path / "log"
+    with running([*JCRS, "run", "diamond", "--listen", f":{port}"], log):
+        diamond.connect(port)
+        diamond.run_until(lambda: follows_the_plan(diamond))
+        packet_in_without_a_body = struct.pack("!BBHI", diamond.switches[1].version, 10, 12, 0) + bytes(4)
+        diamond.switches[1].to_controller.append(packet_in_without_a_body)
+        diamond.run_until(lambda: "malformed message 1" in log.read_text())
+        assert len(diamond.sockets) == 4
+    assert "Traceback" not in log.read_text()
+
+
+TROUBLED_SOLVER = """
+import os, sys, time
+from jcrs_ryu.cli import main
+from jcrs_ryu.controller.slots import SlotLoop
+
+healthy = SlotLoop.run_slot
+
+def run_slot(self, request):
+    if os.path.exists("trouble"):
+        print("in trouble", flush=True)
+        {trouble}
+    return healthy(self, request)
+
+SlotLoop.run_slot = run_slot
+main(sys.argv[1:])
+"""
+
+
+@pytest.mark.parametrize("trouble", ["raise FloatingPointError", "while True: pass"])
+def test_a_broken_or_endless_solve_keeps_the_plan_the_links_and_the_switches(diamond, tmp_path, trouble):
+    port, log = free_port(), tmp_path / "log"
+    command = [sys.executable, "-c", TROUBLED_SOLVER.format(trouble=trouble), "run", "diamond"]
+    with running([*command, "--listen", f":{port}"], log, cwd=tmp_path):
+        diamond.connect(port)
+        diamond.run_until(lambda: follows_the_plan(diamond))
+        (tmp_path / "trouble").touch()
+        diamond.run_until(lambda: "in trouble" in log.read_text())
+        a_silent_link_would_be_noticed = time.monotonic() + 3
+        diamond.run_until(lambda: time.monotonic() > a_silent_link_would_be_noticed)
+        assert follows_the_plan(diamond)
+        assert len(diamond.sockets) == 4
+    assert "WARNING" not in log.read_text()
+    assert ("the last good plan stays" in log.read_text()) == trouble.startswith("raise")
