@@ -88,6 +88,7 @@ def test_tenants_on_one_path_get_their_weights_over_ipv4_and_ipv6():
       - {source: a, destination: b}
       - {source: 10.1.2.0/24, destination: b, weight: 2}
       - {source: "fd00::7", destination: b, weight: 3}
+    settings: {meter_burst: 250ms}
     """
     measured = run_trial(scenario_yaml.read(text, "test"), Load(8, 4))
     assert [bps / 1e6 for bps in measured.goodputs_bps] == pytest.approx([1.85, 3.7, 5.5], rel=0.15)

@@ -36,7 +36,7 @@ def stock_mn(topology, summary):
 
     found = {}
 
-    def session(net, **_):
+    def session(net):
         logged(summary)
         ovs.enlarge_send_buffers()
         found["ping_loss"] = net.pingAll()
@@ -63,7 +63,8 @@ def stock_mn(topology, summary):
     def no_cleanup():
         raise AssertionError("mn failed, and would have cleaned up the whole machine")
 
-    mininet.cli.CLI, mininet.clean.cleanup = session, no_cleanup
+    mininet.cli.CLI.__init__ = lambda _, net, **__: session(net)
+    mininet.clean.cleanup = no_cleanup
     mininet.net.Mininet.inited = True  # Or it would change limits for the whole machine.
     ovs = OpenVswitch()
     start(*JCRS, "run", log=LOG)
