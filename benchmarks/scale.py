@@ -41,7 +41,7 @@ def main(args: argparse.Namespace) -> None:
 
             def programmed(host_count: int, session_count: int) -> float:
                 state = f"{2 * len(cables)} links, {host_count} hosts; the plan for {session_count} sessions"
-                fabric.run_until(lambda: state in log.read_text(), 300)
+                fabric.run_until(lambda: state in log.read_text(), 60)
                 return time.monotonic() - started
 
             fabric.run_until(lambda: "listening" in log.read_text(), 300)

@@ -42,6 +42,8 @@ RECOUNT_SECONDS = 1.5
 EXPIRY_SECONDS = 1.0
 # All switches are asked for their counters together. This lets the slower ones answer.
 GATHER_SECONDS = 0.08
+# While a network comes up, each plan would be outdated before it was installed.
+GROWTH_QUIET_SECONDS, GROWTH_WAIT_SECONDS = 0.25, 3.0
 
 
 class Controller:
@@ -64,7 +66,9 @@ class Controller:
         self._seen_versions = (-1, -1)
         self._followed: Outcome | None = None
         self._restarted_at: float | None = None
+        self._growing_since: float | None = None
         self._read_at: float | None = None
+        self._has_links_planned = False
         self._expired_at = -math.inf
 
     def reconfigure(self, scenario: Scenario) -> None:
@@ -128,7 +132,7 @@ class Controller:
         self._notices.show("solver", outcome.warnings)
 
     def refresh(self, now: float) -> None:
-        reshaped = self._hold_ends(now) | self._take_in_changes()
+        reshaped = self._hold_ends(now) | self._growth_ends(now) | self._take_in_changes()
         measured = self._read_at is not None and now - self._read_at >= GATHER_SECONDS
         if measured:
             self._read_at = None
@@ -143,6 +147,7 @@ class Controller:
         )
         if outcome and usable:
             self._followed = outcome
+            self._has_links_planned |= bool(self.fabric.wires)
             self.steering.follow(outcome, self._scene)
         if reshaped or measured or usable:
             self.steering.set_limits(self._scene, now)
@@ -203,8 +208,20 @@ class Controller:
             self._restarted_at = None
         return self._restarted_at is None
 
+    def _growth_ends(self, now: float) -> bool:
+        """Wait only for a first plan: a network that has one must have its failures mended at once."""
+        grown_at = self.discovery.grown_at
+        was_growing = self._growing_since is not None
+        if self._has_links_planned or now - grown_at > GROWTH_QUIET_SECONDS:
+            self._growing_since = None
+        elif self._growing_since is None:
+            self._growing_since = now
+        elif now - self._growing_since > GROWTH_WAIT_SECONDS:
+            self._growing_since, self._has_links_planned = None, True
+        return was_growing and self._growing_since is None
+
     def _pose_problem(self) -> None:
-        if self._restarted_at is not None or not self.fabric.dpids:
+        if self._restarted_at is not None or self._growing_since is not None or not self.fabric.dpids:
             self.request = None
             return
         scene, settings = self._scene, self.scenario.settings

@@ -32,6 +32,8 @@ class Demand:
             sending and (is_queued or gauge.latest_bps > 0.8 * limit_bps)
         ):
             self._hungry_at[tag] = gauge.read_at
+        elif not gauge.latest_bps:  # Even TCP in a pause sends something, from one flow or another.
+            self._hungry_at.pop(tag, None)
         if now - self._hungry_at.get(tag, -math.inf) < HUNGER_SECONDS:
             self.bps[tag] = math.inf
         elif not sending and (gauge.bps < 5 * IDLE_BPS or self.bps.get(tag) in (0, math.inf)):
@@ -64,16 +66,18 @@ class Talkers:
         self.pairs = {p: at for p, at in self.pairs.items() if p in kept and now - at < SESSION_IDLE_SECONDS}
         self.is_full = False
         for pair in candidates:
-            if _sends_data(pair, gauges):
+            gauge = gauges.pairs.get(pair)
+            if gauge is None:
+                continue
+            if _is_acks(gauge, gauges.pairs.get(Pair(pair.destination, pair.source))):
+                self.pairs.pop(pair, None)
+            elif min(gauge.latest_bps, gauge.bps) >= 2 * IDLE_BPS:
                 if pair in self.pairs or len(self.pairs) < MAX_FOUND_SESSIONS:
                     self.pairs[pair] = now
                 else:
                     self.is_full = True
 
 
-def _sends_data(pair: Pair, gauges: Gauges) -> bool:
+def _is_acks(gauge: Gauge, back: Gauge | None) -> bool:
     """ACKs are no session: a meter that dropped them would slow the data going the other way."""
-    gauge, back = gauges.pairs.get(pair), gauges.pairs.get(Pair(pair.destination, pair.source))
-    if gauge is None or min(gauge.latest_bps, gauge.bps) < 2 * IDLE_BPS:
-        return False
-    return not (gauge.packet_bits < _ACK_BITS and back and back.bps > 3 * gauge.bps)
+    return gauge.packet_bits < _ACK_BITS and back is not None and back.bps > 3 * gauge.bps

@@ -62,8 +62,9 @@ class Discovery:
         self.switches: dict[int, Switch] = {}
         self.port_macs: set[str] = set()
         self.version = 0
-        self.growth = 0
+        self.growth, self.grown_at = 0, -math.inf
         self._probes = Probes()
+        self._lag_seconds = 0.0
         self._reachable: dict[int, set[int]] = {}
         self._reachable_version = 0
 
@@ -155,16 +156,18 @@ class Discovery:
 
     def probe_heard(self, arrival: Endpoint, data: bytes, now: float) -> bool:
         """Record the link that a frame proves. Return False if the frame is not a true probe of ours."""
-        origin = self._probes.origin(data, now)
+        origin, age_seconds = self._probes.origin(data, now) or (None, 0.0)
         sender, receiver = origin and self.port(origin), self.port(arrival)
         if not (origin and sender and receiver) or origin == arrival:
             return False
         if not (sender.state.up and receiver.state.up):
             return True
         sender.unanswered = 0
+        self._lag_seconds += 0.05 * (age_seconds - self._lag_seconds)
         if not (sender.delivers and sender.peer == arrival):
             logger.debug("link %x:%d -> %x:%d is up", *origin, *arrival)
-            self.growth += sender.peer != arrival
+            if sender.peer != arrival:
+                self.growth, self.grown_at = self.growth + 1, now
             self.version += 1
             sender.peer, sender.delivers = arrival, True
             sender.is_link = receiver.is_link = True
@@ -175,10 +178,12 @@ class Discovery:
     def tick(self, now: float) -> list[Packet]:
         """Return the probes that are due."""
         packets = []
+        # When answers come late from everywhere, we are the cause, and asking again would add to it.
+        patience_seconds = 1.5 * self._lag_seconds
         for dpid, switch in list(self.switches.items()):
             if switch.lost_at is None:
                 for number, port in switch.ports.items():
-                    if port.state.up and now - port.probed_at >= port.probe_interval:
+                    if port.state.up and now - port.probed_at >= max(port.probe_interval, patience_seconds):
                         packets.append(self._probe(Endpoint(dpid, number), port, now))
             elif now - switch.lost_at > FORGET_SWITCH_SECONDS:
                 for number in list(switch.ports):

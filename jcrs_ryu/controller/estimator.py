@@ -20,7 +20,7 @@ FULL_USE = 0.95
 LEAST_SHARE = 0.2
 # Load that no flow of ours explains counts only above this share: less may be the error in our own sums.
 _UNEXPLAINED_SHARE = 0.15
-_STEP_SHARE = 0.01
+_STEP_SHARE = 0.025
 
 
 class Estimator:

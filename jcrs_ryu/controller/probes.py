@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import hashlib
 import hmac
 import secrets
 import struct
@@ -39,18 +40,19 @@ class Probes:
             )
         )
 
-    def origin(self, data: bytes, now: float) -> Endpoint | None:
-        """Return the port that a frame left by, if we sent it lately."""
+    def origin(self, data: bytes, now: float) -> tuple[Endpoint, float] | None:
+        """Return the port that a frame left by and how long ago, if we sent it lately."""
         start = data.find(_OUR_TLV, 14) + len(_OUR_TLV)
         claim = data[start : start + _CLAIM.size]
         signature = data[start + _CLAIM.size : start + _CLAIM.size + _SIGNATURE_BYTES]
         if not hmac.compare_digest(signature, self._sign(claim)):
             return None
         dpid, port, sent = _CLAIM.unpack(claim)
-        return Endpoint(dpid, port) if now - sent <= MAX_AGE_SECONDS else None
+        return (Endpoint(dpid, port), now - sent) if now - sent <= MAX_AGE_SECONDS else None
 
     def _sign(self, claim: bytes) -> bytes:
-        return hmac.digest(self._key, claim, "sha256")[:_SIGNATURE_BYTES]
+        # hmac.digest gives up the GIL, and beside a busy solver each probe would wait to get it back.
+        return hashlib.blake2b(claim, key=self._key, digest_size=_SIGNATURE_BYTES).digest()
 
 
 def _tlv(kind: int, value: bytes) -> bytes:

@@ -15,6 +15,7 @@ from jcrs_ryu.openflow.tables import Tables
 # A shorter time holds too few packets to make a rate.
 _LEAST_SECONDS = 0.15
 _PATIENCE_SECONDS = 5.0
+_QUIET_PACKETS_PER_SECOND, _QUIET_POLL_SECONDS = 20, 1.9
 _MOST_GROUP_REQUESTS = 8
 _ALL_ONES = 2**64 - 1
 
@@ -39,6 +40,12 @@ class Counters:
         self._moved: dict[str, dict[Any, Any]] = {}
         self._watched: Set[int] = frozenset()
         self._polled_at = 0.0
+
+    def can_wait(self, now: float) -> bool:
+        """A switch with no meters, whose ports carry little but our probes, is asked less often."""
+        counts = [count for field in ("sent", "received") for count in self._moved.get(field, {}).values()]
+        quiet = counts and all(c.packets < _QUIET_PACKETS_PER_SECOND * c.seconds for c in counts)
+        return bool(quiet and now - self._polled_at < _QUIET_POLL_SECONDS and not self._tags())
 
     def poll(self, watched: Set[int], has_pairs: bool, now: float) -> None:
         if self._polls and now - self._polled_at < _PATIENCE_SECONDS:

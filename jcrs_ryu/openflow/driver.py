@@ -186,7 +186,8 @@ class Driver:
             switch = self.controller.intent.switches.get(dpid)
             if switch and channel.is_known:
                 has_pairs = bool(switch.known_pairs) and channel.profile.only_table is None
-                channel.counters.poll(switch.watched, has_pairs, now)
+                if switch.known_pairs or switch.watched or not channel.counters.can_wait(now):
+                    channel.counters.poll(switch.watched, has_pairs, now)
 
     def _counted(self, channel: Channel, reading: Reading | None, now: float) -> None:
         if reading:

@@ -2,9 +2,11 @@
 
 from __future__ import annotations
 
+import gc
 import logging
 import socket
 import ssl
+import sys
 import threading
 import time
 from typing import Any, NoReturn
@@ -32,6 +34,10 @@ def serve(
     manager = app_manager.AppManager.get_instance()
     handshake = manager.instantiate(ofp_handler.OFPHandler)
     app = manager.instantiate(app_class, **arguments)
+    # A large network is millions of small objects in no cycle, which the collector would scan again and again.
+    gc.freeze()
+    gc.set_threshold(100_000, 20, 100)
+    sys.setswitchinterval(0.001)  # A message passes three threads, and each may wait this long.
 
     def start() -> None:
         App.start(handshake)  # Not its own start(), which would listen too.

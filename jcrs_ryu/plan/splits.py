@@ -23,8 +23,20 @@ def shortest_splits(network: Network) -> Splits:
 @lru_cache(maxsize=1)
 def _shortest_splits(nodes: tuple[str, ...], links: tuple[tuple[str, str, str], ...]) -> Splits:
     network = Network(nodes, [Link(*link, capacity_bps=1) for link in links])
-    routing = shortest_routing(to_graph(network), np.arange(len(nodes)))
-    return {node: named_splits(network, shares) for node, shares in zip(nodes, routing.shares)}
+    graph = to_graph(network)
+    routing = shortest_routing(graph, np.arange(len(nodes)))
+    # A node has few distinct splits, however many destinations there are.
+    splits: dict[str, dict[str, Split]] = {node: {} for node in nodes}
+    for position, node in enumerate(nodes):
+        own = graph.out_links[graph.out_start[position] : graph.out_start[position + 1]]
+        known: dict[bytes, Split] = {}
+        for destination, row in zip(nodes, routing.shares[:, own]):
+            key = row.tobytes()
+            if key not in known:
+                known[key] = tuple(Share(links[k][0], share) for k, share in zip(own, row.tolist()) if share)
+            if known[key]:
+                splits[destination][node] = known[key]
+    return splits
 
 
 def named_splits(network: Network, shares: Floats) -> dict[str, Split]:
