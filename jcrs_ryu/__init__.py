@@ -21,7 +21,14 @@ __version__ = "0.1.0"
 __all__ = ["AlphaFair", "InputError", "Link", "Network", "Session", "Utility", "solve"]
 
 
-def solve(network: Network, sessions: Iterable[Session], *, gap: float = 1e-3, headroom: float = 0.0) -> Plan:
+def solve(
+    network: Network,
+    sessions: Iterable[Session],
+    *,
+    gap: float = 1e-3,
+    headroom: float = 0.0,
+    algorithm: str = "adaptive",
+) -> Plan:
     """Return the source rates and loop-free splits that maximise the sessions' total utility.
 
     >>> network = Network(["a", "b"], [Link("ab", "a", "b", 9e6)])
@@ -31,6 +38,9 @@ def solve(network: Network, sessions: Iterable[Session], *, gap: float = 1e-3, h
     """
     # Imported here so that `import jcrs_ryu` does not load numba.
     from jcrs_ryu.model.problem import Problem
+    from jcrs_ryu.model.settings import Settings
     from jcrs_ryu.plan.planners import best_plan
 
-    return best_plan(Problem(network, tuple(sessions)).with_headroom(headroom), gap=gap)
+    return best_plan(
+        Problem(network, tuple(sessions)).with_headroom(headroom), Settings(gap=gap, algorithm=algorithm)
+    )

@@ -86,7 +86,7 @@ class JcrsApp(App):
         on_malformed_message(
             lambda: self._post(self._driver.controller.dropped.update, ["malformed message"])
         )
-        compile_solver()
+        compile_solver(self._driver.controller.scenario.settings)
 
     def start(self) -> None:
         super().start()

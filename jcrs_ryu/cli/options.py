@@ -9,7 +9,7 @@ from jcrs_ryu.formats.fields import SETTING_FIELDS, with_setting
 from jcrs_ryu.formats.loader import load_scenario, load_sessions, shipped_names
 from jcrs_ryu.model.errors import InputError, located
 from jcrs_ryu.model.scenario import Scenario
-from jcrs_ryu.model.settings import SCHEMES, Settings
+from jcrs_ryu.model.settings import ALGORITHMS, SCHEMES, Settings
 from jcrs_ryu.model.units import parse_capacity
 
 _DEFAULTS = Settings()
@@ -17,12 +17,15 @@ _SETTING_HELP = {
     "default_capacity": ("RATE", "capacity of the links that have none"),
     "scheme": ("|".join(SCHEMES), f"how to route and meter (default {_DEFAULTS.scheme})"),
     "headroom": ("FRACTION", f"share of each link to keep free (default {_DEFAULTS.headroom})"),
+    "algorithm": ("|".join(ALGORITHMS), "admm is the paper's, as written (default adaptive)"),
+    "rho": ("RHO", f"admm's penalty, for rates and prices scaled to about 1 (default {_DEFAULTS.rho})"),
+    "max_slots": ("N", f"stop short after this many (default {_DEFAULTS.max_slots})"),
     "gap": ("GAP", f"certified distance from the optimum to stop at (default {_DEFAULTS.gap})"),
     "slot": ("DURATION", f"length of a control slot (default {_DEFAULTS.slot_seconds}s)"),
     "updates_per_slot": ("N", f"updates in a slot; 1 is the paper's (default {_DEFAULTS.updates_per_slot})"),
     "allowed_dpids": ("ID,ID", "the only datapath ids that may connect (default any)"),
 }
-CONTROL_SETTINGS = ("headroom", "gap", "slot", "updates_per_slot")
+CONTROL_SETTINGS = ("headroom", "algorithm", "rho", "gap", "slot", "updates_per_slot")
 
 
 def add_network(parser: argparse.ArgumentParser, *settings: str, optional: bool = False) -> None:

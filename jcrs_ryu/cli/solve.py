@@ -5,6 +5,7 @@ from __future__ import annotations
 import argparse
 import math
 import time
+from dataclasses import replace
 from typing import Any
 
 from jcrs_ryu.cli import options
@@ -17,7 +18,7 @@ from jcrs_ryu.plan.plan import Plan
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
-    options.add_network(parser, "gap")
+    options.add_network(parser, "algorithm", "rho", "gap", "max_slots")
     parser.add_argument(
         "--headroom", metavar="FRACTION", default="0", help="share of each link to keep free (default 0)"
     )
@@ -33,7 +34,7 @@ def execute(args: argparse.Namespace) -> int:
     from jcrs_ryu.plan.planners import best_plan
 
     started = time.perf_counter()
-    plan = best_plan(usable, scenario.settings.gap)
+    plan = best_plan(usable, replace(scenario.settings, scheme="jcrs"))
     seconds = time.perf_counter() - started
     if args.json:
         print_json(_document(scenario, problem, plan, seconds))

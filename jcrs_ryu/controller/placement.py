@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import math
 import zlib
 from collections.abc import Iterable, Iterator
 from dataclasses import dataclass, replace
@@ -12,7 +13,7 @@ from jcrs_ryu.controller.hosts import Hosts
 from jcrs_ryu.controller.intent import Endpoint, Pair, Selector
 from jcrs_ryu.model.problem import AccessLink
 from jcrs_ryu.model.scenario import Prefix, Scenario
-from jcrs_ryu.model.session import Session
+from jcrs_ryu.model.session import Session, are_max_min
 from jcrs_ryu.model.utility import AlphaFair
 
 
@@ -42,6 +43,7 @@ class Placement:
         self._macs_at: dict[str, list[str]] = {}
         for mac, place in self.places.items():
             self._macs_at.setdefault(fabric.names[place.dpid], []).append(mac)
+        self._found_utility = AlphaFair(alpha=math.inf if are_max_min(scenario.sessions) else 1)
         self.sought: dict[Prefix, None] = {}
         self.declared = [placed for session in scenario.sessions for placed in self._place(session)]
         self._by_sender: dict[str, list[Placed]] = {}
@@ -64,7 +66,13 @@ class Placement:
     def session_for(self, pair: Pair) -> Placed:
         source, destination = (self._fabric.names[self.places[mac].dpid] for mac in pair)
         name = f"{pair.source} -> {pair.destination}"
-        return Placed(Session(name, source, destination), pair[:1], pair[1:], (Selector(*pair),), name)
+        return Placed(
+            Session(name, source, destination, self._found_utility),
+            pair[:1],
+            pair[1:],
+            (Selector(*pair),),
+            name,
+        )
 
     def access_links(self, sessions: Iterable[Placed]) -> Iterator[tuple[AccessLink, frozenset[Endpoint]]]:
         """Yield those that could limit a session, with their ports. Hosts on several ports have their sum."""
@@ -133,7 +141,8 @@ def _one_of(session: Session, parts: int) -> Session:
     utility = session.utility
     if isinstance(utility, AlphaFair):
         # The weight at which the parts, taken together, answer a price as the whole would.
-        utility = replace(utility, weight=utility.weight / parts**utility.alpha)
+        exponent = utility.alpha if utility.alpha < math.inf else 1
+        utility = replace(utility, weight=utility.weight / parts**exponent)
     return replace(
         session,
         name=f"{session.name} ({session.source} to {session.destination})",

@@ -9,7 +9,7 @@ from jcrs_ryu.model.errors import InfeasibleError
 from jcrs_ryu.model.network import Link, Network
 from jcrs_ryu.model.problem import Problem
 from jcrs_ryu.model.session import Session
-from jcrs_ryu.model.settings import SCHEMES, Settings
+from jcrs_ryu.model.settings import Settings
 from jcrs_ryu.plan.plan import Plan
 from jcrs_ryu.plan.planners import Planner, best_plan, planner_for
 
@@ -53,7 +53,7 @@ class SlotLoop:
             and last
             and (last.request.epoch, last.request.settings) == (request.epoch, settings)
         ):
-            self._nominal, self._live = _Track(planner_for(settings.scheme, settings.gap)), None
+            self._nominal, self._live = _Track(planner_for(settings)), None
         nominal, live = self._nominal.advance(request.nominal, settings), None
         if request.live is None:
             self._live = None
@@ -79,7 +79,9 @@ class _Track:
         while True:
             problem = self._relaxed or problem
             try:
-                return self.planner.advance(problem, settings.updates_per_slot)
+                plan = self.planner.advance(problem, settings.updates_per_slot)
+                dict(plan.splits)  # Name them on this thread, and not on the one that answers switches.
+                return plan
             except InfeasibleError as error:
                 # A failed link can do this, and the network must still be routed.
                 self.warnings.append(f"{error}. Until then they are planned without their minimums")
@@ -87,11 +89,12 @@ class _Track:
                     replace(s, min_rate_bps=0.0) if s.name in error.sessions else s for s in problem.sessions
                 )
                 self._relaxed = replace(problem, sessions=tuple(sessions))
-                self.planner = planner_for(settings.scheme, settings.gap)
+                self.planner = planner_for(settings)
 
 
-def compile_solver() -> None:
-    """Compile or load every kernel now, so that the first switch does not wait for it."""
+def compile_solver(settings: Settings) -> None:
+    """Compile or load the kernels now, so that the first switch does not wait for it."""
     problem = Problem(Network("ab", [Link("ab", "a", "b", 2e6)]), (Session("x", "a", "b", min_rate_bps=1e6),))
-    for scheme in SCHEMES:
-        best_plan(problem, 0.01, scheme)
+    both_precisions = (replace(settings, scheme="jcrs", gap=gap) for gap in (1e-2, 1e-5))
+    for each in (*both_precisions, settings):
+        best_plan(problem, each)

@@ -24,6 +24,9 @@ SETTING_FIELDS: dict[str, tuple[str, Callable[[str], Any]]] = {
     "scheme": ("scheme", str),
     "default_capacity": ("default_capacity_bps", units.parse_capacity),
     "headroom": ("headroom", units.parse_fraction),
+    "algorithm": ("algorithm", str),
+    "rho": ("rho", units.parse_number),
+    "max_slots": ("max_slots", units.parse_integer),
     "gap": ("gap", units.parse_fraction),
     "slot": ("slot_seconds", units.parse_duration),
     "updates_per_slot": ("updates_per_slot", units.parse_integer),
@@ -76,6 +79,10 @@ def with_sessions(scenario: Scenario, rows: Sequence[tuple[str, Mapping[str, str
     return replace(scenario, sessions=tuple(sessions.values()))
 
 
+def _alpha(text: str) -> float:
+    return math.inf if text.lower() in ("inf", ".inf", "infinity", "max-min") else units.parse_number(text)
+
+
 def _session(name: str, fields: Mapping[str, str]) -> Session:
     return Session(
         name,
@@ -83,7 +90,7 @@ def _session(name: str, fields: Mapping[str, str]) -> Session:
         required(fields, "destination"),
         AlphaFair(
             optional(fields, "weight", units.parse_number, 1.0),
-            optional(fields, "alpha", units.parse_number, 1.0),
+            optional(fields, "alpha", _alpha, 1.0),
         ),
         optional(fields, "min_rate", units.parse_rate, 0.0),
         optional(fields, "max_rate", units.parse_rate, math.inf),

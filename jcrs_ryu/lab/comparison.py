@@ -17,6 +17,7 @@ from jcrs_ryu.model.errors import InputError, RunError
 from jcrs_ryu.model.problem import Problem
 from jcrs_ryu.model.scenario import Scenario
 from jcrs_ryu.model.session import Session
+from jcrs_ryu.model.settings import Settings
 from jcrs_ryu.plan.planners import best_plan
 
 # UDP does not look for its rate, so a session with no maximum sends this many times its optimum.
@@ -118,7 +119,7 @@ def score(goodputs_bps: list[float], optimum_bps: list[float], weights: list[flo
 
 
 def _optimum(problem: Problem, sessions: Sequence[Session]) -> list[float]:
-    plan = best_plan(problem, gap=1e-4)
+    plan = best_plan(problem, Settings(gap=1e-4))
     if plan.gap > 1e-2:
         raise RunError(f"the solver reached a gap of only {plan.gap:.2g}, so there is no optimum to score by")
     return [plan.rates_bps.get(session.name, 0.0) for session in sessions]

@@ -8,7 +8,7 @@ from typing import Callable
 
 from jcrs_ryu.model.errors import InfeasibleError, InputError, listing, require_distinct, unknown
 from jcrs_ryu.model.network import Link, Network
-from jcrs_ryu.model.session import Session
+from jcrs_ryu.model.session import Session, are_max_min
 from jcrs_ryu.model.settings import check_headroom
 
 
@@ -32,6 +32,7 @@ class Problem:
 
     def __post_init__(self) -> None:
         require_distinct("session name", (session.name for session in self.sessions))
+        are_max_min(self.sessions)
         nodes = set(self.network.nodes)
         for session in self.sessions:
             for end in (session.source, session.destination):

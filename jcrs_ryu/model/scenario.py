@@ -14,7 +14,7 @@ from jcrs_ryu.model.errors import InputError, listing, require_distinct, unknown
 from jcrs_ryu.model.event import Event
 from jcrs_ryu.model.network import Link, Network
 from jcrs_ryu.model.problem import AccessLink, Problem
-from jcrs_ryu.model.session import Session
+from jcrs_ryu.model.session import Session, are_max_min
 from jcrs_ryu.model.settings import Settings, check_switch_limits
 
 Address = Union[ipaddress.IPv4Address, ipaddress.IPv6Address]
@@ -71,6 +71,7 @@ class Scenario:
         require_distinct("dpid", (node.dpid for node in self.nodes if node.dpid))
         require_distinct("address", (str(prefix) for node in self.nodes for prefix in node.addresses))
         require_distinct("session name", (session.name for session in self.sessions))
+        are_max_min(self.sessions)
         require_distinct("port", (f"{a.source}:{a.source_port}" for a in self.arcs.values() if a.source_port))
 
     @cached_property

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import math
+from collections.abc import Sequence
 from dataclasses import dataclass, field
 
 from jcrs_ryu.model.errors import InputError
@@ -38,3 +39,15 @@ class Session:
                 f"{what} has a minimum rate of {format_rate(self.min_rate_bps)}, "
                 f"above its maximum of {format_rate(self.max_rate_bps)}"
             )
+
+
+def are_max_min(sessions: Sequence[Session]) -> bool:
+    """Say whether they ask for max-min fairness, which all must or none."""
+    asking = [getattr(session.utility, "alpha", 1) == math.inf for session in sessions]
+    if any(asking) and not all(asking):
+        first, other = (sessions[asking.index(answer)].name for answer in (True, False))
+        raise InputError(
+            f"session {first!r} has alpha inf and {other!r} has not; "
+            "max-min fairness compares all the sessions, so give it to all or none"
+        )
+    return any(asking)

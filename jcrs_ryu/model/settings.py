@@ -7,6 +7,7 @@ from dataclasses import dataclass
 from jcrs_ryu.model.errors import InputError, unknown
 
 SCHEMES = ("ecmp", "ecmp+meters", "jcrs")
+ALGORITHMS = ("adaptive", "admm")
 
 
 @dataclass(frozen=True)
@@ -14,7 +15,10 @@ class Settings:
     scheme: str = "jcrs"
     default_capacity_bps: float | None = None
     headroom: float = 0.05
+    algorithm: str = "adaptive"
+    rho: float = 0.5
     gap: float = 1e-3
+    max_slots: int = 200_000
     slot_seconds: float = 0.1
     updates_per_slot: int = 1000
     buckets: int = 64
@@ -28,8 +32,13 @@ class Settings:
     def __post_init__(self) -> None:
         if self.scheme not in SCHEMES:
             raise unknown("scheme", self.scheme, SCHEMES)
+        if self.algorithm not in ALGORITHMS:
+            raise unknown("algorithm", self.algorithm, ALGORITHMS)
+        if not 0 < self.gap < 1:
+            raise InputError(f"gap is {self.gap:g}; it must be above 0 and below 1, such as 0.001")
         check_headroom(self.headroom)
-        check_gap(self.gap)
+        _check_range("rho", self.rho, 1e-6, 1e6)
+        _check_range("max_slots", self.max_slots, 1, 10**9)
         _check_range("slot", self.slot_seconds, 0.001, 60)
         _check_range("updates_per_slot", self.updates_per_slot, 1, 1_000_000)
         check_switch_limits(self.buckets, self.messages_per_second)
@@ -48,11 +57,6 @@ def check_switch_limits(buckets: int | None, messages_per_second: int | None) ->
 def check_headroom(headroom: float) -> None:
     if not 0 <= headroom < 1:
         raise InputError(f"headroom is {headroom:g}; it must be at least 0 and below 1, such as 0.05 or 5%")
-
-
-def check_gap(gap: float) -> None:
-    if not 0 < gap < 1:
-        raise InputError(f"gap is {gap:g}; it must be above 0 and below 1, such as 0.001")
 
 
 def _check_range(name: str, value: float, low: float, high: float) -> None:

@@ -28,7 +28,8 @@ class AlphaFair:
     """U(x) = w x^(1−α) / (1−α), or w log x at α = 1, with x in Mbit/s.
 
     α = 0 maximises throughput, 1 is proportional fairness, and larger values approach max-min fairness.
-    The unit of x matters only among sessions of different α.
+    α = inf is max-min fairness in x / w, which is no function of one rate. The unit of x matters only among
+    sessions of different α.
     """
 
     weight: float = 1.0
@@ -37,8 +38,8 @@ class AlphaFair:
     def __post_init__(self) -> None:
         if not 0 < self.weight < math.inf:
             raise InputError(f"weight is {self.weight:g}; it must be finite and above zero")
-        if not 0 <= self.alpha <= MAX_ALPHA:
-            raise InputError(f"alpha is {self.alpha:g}; it must be from 0 to {MAX_ALPHA:g}")
+        if not (0 <= self.alpha <= MAX_ALPHA or self.alpha == math.inf):
+            raise InputError(f"alpha is {self.alpha:g}; it must be from 0 to {MAX_ALPHA:g}, or inf")
 
     def value(self, rate_bps: float) -> float:
         if self.alpha == 1:

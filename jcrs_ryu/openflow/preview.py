@@ -36,11 +36,11 @@ def preview(scenario: Scenario) -> dict[str, list[str]]:
             controller.packet_in(peer, probe.data, False, 0)
     for position, place in enumerate(hosts, 1):
         controller.hosts.place((0x02 << 40 | position).to_bytes(6, "big").hex(":"), place, 0)
-    controller.refresh(0)
+    controller.refresh(1)
     if request := controller.request:
-        plan = best_plan(request.nominal, scenario.settings.gap, scenario.settings.scheme)
+        plan = best_plan(request.nominal, scenario.settings)
         controller.plan_ready(Outcome(request, plan, None, ()))
-        controller.refresh(0)
+        controller.refresh(1)
 
     listings = {}
     for node, dpid in dpids.items():

@@ -10,7 +10,8 @@ from jcrs_ryu.model.network import Link, Network
 from jcrs_ryu.model.problem import Problem
 from jcrs_ryu.solver.arrays import ArrayProblem, to_arrays
 from jcrs_ryu.solver.iteration import Solution
-from jcrs_ryu.solver.routing import push, routing_from_rates, shortest_routing
+from jcrs_ryu.solver.paths import ecmp_routing
+from jcrs_ryu.solver.routing import columns_of, push, routing_from_rates
 
 
 def with_hosts(problem: Problem) -> Problem:
@@ -42,10 +43,14 @@ def without_hosts(
         return arrays, solution
     plain = to_arrays(problem)
     graph, link_count = plain.graph, len(problem.network.links)
-    _, traffic = push(arrays.graph, arrays.demand, solution.routing, solution.source_rates)
-    link_rates = np.zeros((link_count, len(plain.demand.destinations)))
-    for column, merged in set(zip(arrays.demand.column.tolist(), plain.demand.column.tolist())):
-        link_rates[:, merged] += traffic[column, graph.tail] * solution.routing.shares[column, :link_count]
-    routing = routing_from_rates(graph, link_rates, shortest_routing(graph, plain.demand.destinations), 0.0)
+    destinations, hops = plain.demand.destinations, solution.routing
+    _, hop_rates = push(arrays.graph, arrays.demand, hops, solution.source_rates)
+    merged = np.empty_like(arrays.demand.destinations)
+    merged[arrays.demand.column] = plain.demand.column
+    link_rates = np.zeros((len(arrays.graph.tail), len(destinations)))
+    np.add.at(link_rates, (hops.link, merged[columns_of(hops)]), hop_rates)
+    routing = routing_from_rates(
+        graph, destinations, link_rates[:link_count], ecmp_routing(graph, destinations), 0.0
+    )
     source_rates = solution.source_rates * (arrays.unit_bps / plain.unit_bps)
     return plain, replace(solution, routing=routing, source_rates=source_rates)

@@ -2,48 +2,79 @@
 
 from __future__ import annotations
 
-from collections.abc import Mapping
+from collections.abc import Iterator, Mapping
 from functools import lru_cache
+from itertools import groupby
+from operator import itemgetter
 
 import numpy as np
 
 from jcrs_ryu.model.network import Link, Network
 from jcrs_ryu.plan.plan import Share, Split
-from jcrs_ryu.solver.arrays import Floats, to_graph
-from jcrs_ryu.solver.routing import shortest_routing
+from jcrs_ryu.solver.arrays import Floats, Ints, to_graph
+from jcrs_ryu.solver.paths import ecmp_routing
 
-Splits = Mapping[str, Mapping[str, Split]]
+Hops = tuple[Ints, Floats]
 
 
-def shortest_splits(network: Network) -> Splits:
-    """Return ECMP's splits to every node. Capacities play no part, so a change to one reuses them."""
-    return _shortest_splits(tuple(network.nodes), tuple((k.id, k.source, k.target) for k in network.links))
+class Splits(Mapping[str, Mapping[str, Split]]):
+    """Each destination's are named when first asked for: a thousand nodes have a million in all.
+
+    `busy` holds the links and shares that carry traffic. Nodes that have any send only to each other,
+    so shortest paths from the rest add no loop.
+    """
+
+    def __init__(self, network: Network, busy: Mapping[str, Hops]) -> None:
+        self._network, self._busy = network, busy
+        self._named: dict[str, Mapping[str, Split]] = {}
+        self._shortest: _Shortest | None = None
+
+    def __getitem__(self, destination: str) -> Mapping[str, Split]:
+        if destination not in self._named:
+            network = self._network
+            # Capacities play no part, so that a change to one reuses the work.
+            self._shortest = self._shortest or _shortest(
+                tuple(network.nodes), tuple((k.id, k.source, k.target) for k in network.links)
+            )
+            named = self._shortest.towards(destination)
+            if destination in self._busy:
+                named = {**named, **_named(network, self._busy[destination], {})}
+            self._named[destination] = named
+        return self._named[destination]
+
+    def __iter__(self) -> Iterator[str]:
+        return iter(self._network.nodes)
+
+    def __len__(self) -> int:
+        return len(self._network.nodes)
+
+
+class _Shortest:
+    def __init__(self, network: Network) -> None:
+        self._network, self._graph = network, to_graph(network)
+        self._index = {node: position for position, node in enumerate(network.nodes)}
+        self._named: dict[str, Mapping[str, Split]] = {}
+        self._seen: dict[object, Split] = {}
+
+    def towards(self, destination: str) -> Mapping[str, Split]:
+        if destination not in self._named:
+            _, links, shares = ecmp_routing(self._graph, np.array([self._index[destination]]))
+            self._named[destination] = _named(self._network, (links, shares), self._seen)
+        return self._named[destination]
 
 
 @lru_cache(maxsize=1)
-def _shortest_splits(nodes: tuple[str, ...], links: tuple[tuple[str, str, str], ...]) -> Splits:
-    network = Network(nodes, [Link(*link, capacity_bps=1) for link in links])
-    graph = to_graph(network)
-    routing = shortest_routing(graph, np.arange(len(nodes)))
-    # A node has few distinct splits, however many destinations there are.
-    splits: dict[str, dict[str, Split]] = {node: {} for node in nodes}
-    for position, node in enumerate(nodes):
-        own = graph.out_links[graph.out_start[position] : graph.out_start[position + 1]]
-        known: dict[bytes, Split] = {}
-        for destination, row in zip(nodes, routing.shares[:, own]):
-            key = row.tobytes()
-            if key not in known:
-                known[key] = tuple(Share(links[k][0], share) for k, share in zip(own, row.tolist()) if share)
-            if known[key]:
-                splits[destination][node] = known[key]
-    return splits
+def _shortest(nodes: tuple[str, ...], links: tuple[tuple[str, str, str], ...]) -> _Shortest:
+    return _Shortest(Network(nodes, [Link(*link, capacity_bps=1) for link in links]))
 
 
-def named_splits(network: Network, shares: Floats) -> dict[str, Split]:
-    """Group one destination's shares, given by link, under the nodes that they leave."""
-    splits: dict[str, Split] = {}
-    used = np.flatnonzero(shares)
-    for index, share in zip(used.tolist(), shares[used].tolist()):
-        link = network.links[index]
-        splits[link.source] = (*splits.get(link.source, ()), Share(link.id, share))
+def _named(network: Network, hops: Hops, seen: dict[object, Split]) -> dict[str, Split]:
+    """A node has few distinct splits, however many destinations there are, so those `seen` are shared."""
+    links, splits = network.links, {}
+    rows = ((links[index].source, index, share) for index, share in zip(*(part.tolist() for part in hops)))
+    for node, own in groupby(rows, itemgetter(0)):
+        key = tuple(own)
+        if key not in seen:
+            seen[key] = tuple(Share(links[index].id, share) for _, index, share in key)
+        splits[node] = seen[key]
     return splits

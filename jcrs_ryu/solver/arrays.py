@@ -77,6 +77,16 @@ class ArrayProblem:
     unit_bps: float
     unit_price: float
 
+    @property
+    def is_max_min(self) -> bool:
+        return bool(self.demand.alpha[0] == math.inf)
+
+    @property
+    def shape(self) -> tuple[int, int, int, int]:
+        """Count the links, nodes, destinations and sessions."""
+        graph, demand = self.graph, self.demand
+        return len(graph.tail), len(graph.out_start) - 1, len(demand.destinations), len(demand.source)
+
 
 def to_graph(network: Network, unit_bps: float = 1.0) -> Graph:
     index = {node: position for position, node in enumerate(network.nodes)}
@@ -108,17 +118,18 @@ def to_arrays(problem: Problem) -> ArrayProblem:
     )
     guess_bps = np.clip(fair_bps / 2, min_bps, max_bps)
     unit_bps = _geometric_mean(guess_bps)
-    marginals = _floats(s.utility.marginal(rate) for s, rate in zip(sessions, guess_bps.tolist()))
-    unit_price = _geometric_mean(marginals[marginals > 0])
 
-    weight, alpha, custom = np.zeros(len(sessions)), np.full(len(sessions), CUSTOM), {}
-    for position, session in enumerate(sessions):
-        utility = session.utility
-        if type(utility) is AlphaFair:
-            alpha[position] = utility.alpha
-            weight[position] = utility.weight * (unit_bps / MBPS) ** -utility.alpha / MBPS / unit_price
-        else:
-            custom[position] = ScaledUtility(utility, unit_bps, unit_price * unit_bps)
+    utilities = [session.utility for session in sessions]
+    alpha = _floats(u.alpha if type(u) is AlphaFair else CUSTOM for u in utilities)
+    weight = _floats(u.weight if type(u) is AlphaFair else 0 for u in utilities)
+    custom_at = np.flatnonzero(alpha == CUSTOM).tolist()
+    # Under max-min fairness only the weights' ratios matter, and any exponent scales them alike.
+    exponent = np.where(alpha < math.inf, alpha, 0)
+    marginals = weight * (guess_bps / MBPS) ** -exponent / MBPS
+    marginals[custom_at] = [utilities[f].marginal(float(guess_bps[f])) for f in custom_at]
+    unit_price = _geometric_mean(marginals[marginals > 0])
+    weight *= (unit_bps / MBPS) ** -exponent / MBPS / unit_price
+    custom = {f: ScaledUtility(utilities[f], unit_bps, unit_price * unit_bps) for f in custom_at}
     demand = Demand(
         destinations,
         source,

@@ -12,8 +12,12 @@ from jcrs_ryu.solver.jit import compiled
 
 def update_rates(arrays: ArrayProblem, prices: Floats, stiffness: Floats, rates: Floats) -> None:
     """Move each x to the maximum of U(x) − price x − stiffness/2 (x − x_old)² on [min, max]."""
+    update_alpha_fair_rates(arrays.demand, prices, stiffness, rates)
+    update_custom_rates(arrays, prices, stiffness, rates)
+
+
+def update_custom_rates(arrays: ArrayProblem, prices: Floats, stiffness: Floats, rates: Floats) -> None:
     demand = arrays.demand
-    update_alpha_fair_rates(demand, prices, stiffness, rates)
     for f, utility in arrays.custom.items():
         low, high = float(demand.min_rate[f]), float(demand.max_rate[f])
         rates[f] = _bisect(

@@ -4,21 +4,22 @@ from __future__ import annotations
 
 import numpy as np
 
-from jcrs_ryu.solver.arrays import Floats, Graph, Ints
+from jcrs_ryu.solver.arrays import Floats, Ints
 from jcrs_ryu.solver.jit import compiled
 
 _UNSEEN, _ON_PATH, _FINISHED = 0, 1, 2
 
 
 @compiled
-def cancel_cycles(graph: Graph, rates: Floats, order: Ints) -> None:
+def cancel_cycles(first: Ints, heads: Ints, rates: Floats, order: Ints) -> None:
     """Subtract circulations from `rates`, which changes no node's net flow, until none is left.
 
-    Fill `order` with all the nodes, each after every node that it still sends to.
+    Node n's links are those from first[n] to first[n + 1]. Fill `order` with all the nodes, each after
+    every node that it still sends to.
     """
     nodes = len(order)
     colour = np.zeros(nodes, np.int64)
-    cursor = graph.out_start[:-1].copy()  # A node on the path leaves it by out_links[cursor[node]].
+    cursor = first[:-1].copy()  # A node on the path leaves it by the link cursor[node].
     path, depth_of = np.empty(nodes, np.int64), np.empty(nodes, np.int64)
     finished = 0
     for root in range(nodes):
@@ -28,13 +29,13 @@ def cancel_cycles(graph: Graph, rates: Floats, order: Ints) -> None:
         path[0], depth_of[root], colour[root] = root, 0, _ON_PATH
         while depth >= 0:
             node = path[depth]
-            if cursor[node] == graph.out_start[node + 1]:
+            if cursor[node] == first[node + 1]:
                 colour[node], order[finished] = _FINISHED, node
                 finished += 1
                 depth -= 1
                 continue
-            link = graph.out_links[cursor[node]]
-            head = graph.head[link]
+            link = cursor[node]
+            head = heads[link]
             if rates[link] <= 0 or colour[head] == _FINISHED:
                 cursor[node] += 1
             elif colour[head] == _UNSEEN:
@@ -43,10 +44,10 @@ def cancel_cycles(graph: Graph, rates: Floats, order: Ints) -> None:
             else:
                 smallest, weakest = np.inf, depth
                 for at in range(depth_of[head], depth + 1):
-                    if rates[graph.out_links[cursor[path[at]]]] < smallest:
-                        smallest, weakest = rates[graph.out_links[cursor[path[at]]]], at
+                    if rates[cursor[path[at]]] < smallest:
+                        smallest, weakest = rates[cursor[path[at]]], at
                 for at in range(depth_of[head], depth + 1):
-                    rates[graph.out_links[cursor[path[at]]]] -= smallest
+                    rates[cursor[path[at]]] -= smallest
                 while depth > weakest:
                     colour[path[depth]] = _UNSEEN
                     depth -= 1

@@ -4,9 +4,9 @@ from __future__ import annotations
 
 import numpy as np
 
-from jcrs_ryu.solver.arrays import Demand, Floats, Graph
+from jcrs_ryu.solver.arrays import Demand, Floats, Graph, Ints
 from jcrs_ryu.solver.jit import compiled
-from jcrs_ryu.solver.routing import Routing, along_routes, push
+from jcrs_ryu.solver.routing import Routing, along_routes, columns_of, push
 
 
 def relieve(graph: Graph, demand: Demand, routing: Routing, source_rates: Floats) -> Floats:
@@ -36,42 +36,48 @@ def fit(graph: Graph, demand: Demand, routing: Routing, source_rates: Floats) ->
     return np.minimum(floor + elastic * allowed(room, elastic), demand.max_rate)
 
 
-@compiled
 def straighten(
     graph: Graph, demand: Demand, routing: Routing, shortest: Routing, source_rates: Floats
-) -> None:
+) -> Routing:
     """Put each destination whose traffic fits on shortest paths there: a needless detour costs delay."""
-    loads, traffic = push(graph, demand, routing, source_rates)
-    _, direct_traffic = push(graph, demand, shortest, source_rates)
-    for d in range(len(traffic)):
-        change = (
-            direct_traffic[d][graph.tail] * shortest.shares[d] - traffic[d][graph.tail] * routing.shares[d]
-        )
-        if ((change <= 0) | (loads + change <= graph.capacity)).all():
-            loads += change
-            for link in range(len(loads)):
-                routing.shares[d, link] = shortest.shares[d, link]
-            for position in range(routing.reach[d]):
-                routing.order[d, position] = shortest.order[d, position]
+    (loads, rates), (_, direct_rates) = (push(graph, demand, r, source_rates) for r in (routing, shortest))
+    fits = _fitting(graph.capacity - loads, routing, rates, shortest, direct_rates)
+    columns = np.concatenate((columns_of(routing), columns_of(shortest)))
+    kept = np.flatnonzero(fits[columns] == (np.arange(len(columns)) >= len(routing.link)))
+    kept = kept[np.argsort(columns[kept], kind="stable")]
+    links, shares = (np.concatenate(both)[kept] for both in zip(routing[1:], shortest[1:]))
+    return Routing(np.searchsorted(columns[kept], np.arange(len(fits) + 1)), links, shares)
+
+
+@compiled
+def _fitting(room: Floats, old: Routing, old_rates: Floats, new: Routing, new_rates: Floats) -> Ints:
+    fits, left = np.ones(len(old.start) - 1, np.int64), np.empty_like(room)
+    for d in range(len(fits)):
+        for link in range(len(room)):
+            left[link] = max(room[link], 0)
+        for hop in range(old.start[d], old.start[d + 1]):
+            left[old.link[hop]] += old_rates[hop]
+        for hop in range(new.start[d], new.start[d + 1]):
+            left[new.link[hop]] -= new_rates[hop]
+            fits[d] &= left[new.link[hop]] >= 0
+        if fits[d]:
+            room, left = left, room
+    return fits
 
 
 @compiled
 def _thin(graph: Graph, demand: Demand, routing: Routing, kept: Floats) -> Floats:
     """Let each link keep a fraction of what enters it. Return the fraction of each session that arrives."""
-    arrives = np.ones(routing.order.shape)
-    for d in range(len(arrives)):
-        shares = routing.shares[d]
-        for node in routing.order[d, 1 : routing.reach[d]]:
-            links = graph.out_links[graph.out_start[node] : graph.out_start[node + 1]]
-            total = 0.0
-            for link in links:
-                if shares[link] > 0:
-                    shares[link] *= max(kept[link] * arrives[d, graph.head[link]], 1e-30)
-                    total += shares[link]
-            for link in links:
-                shares[link] /= total
-            arrives[d, node] = total
-    fractions = np.empty(len(demand.source))
-    for f in range(len(fractions)):
-        fractions[f] = arrives[demand.column[f], demand.source[f]]
+    start, links, shares = routing
+    fractions, arrives = np.empty(len(demand.source)), np.empty(len(graph.out_start) - 1)
+    for d in range(len(start) - 1):
+        arrives.fill(0)
+        arrives[demand.destinations[d]] = 1
+        for hop in range(start[d], start[d + 1]):
+            shares[hop] *= max(kept[links[hop]] * arrives[graph.head[links[hop]]], 1e-30)
+            arrives[graph.tail[links[hop]]] += shares[hop]
+        for hop in range(start[d], start[d + 1]):
+            shares[hop] /= arrives[graph.tail[links[hop]]]
+        for k in range(demand.column_start[d], demand.column_start[d + 1]):
+            fractions[demand.by_column[k]] = arrives[demand.source[demand.by_column[k]]]
     return fractions

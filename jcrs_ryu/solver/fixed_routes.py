@@ -8,8 +8,9 @@ from jcrs_ryu.solver import feasible
 from jcrs_ryu.solver.arrays import ArrayProblem, Floats
 from jcrs_ryu.solver.balance import Balance
 from jcrs_ryu.solver.congestion import update_rates
-from jcrs_ryu.solver.iteration import Iteration, Solution
-from jcrs_ryu.solver.routing import Routing, along_routes, push, shortest_routing
+from jcrs_ryu.solver.iteration import Iteration
+from jcrs_ryu.solver.paths import ecmp_routing
+from jcrs_ryu.solver.routing import Routing, along_routes, push
 
 
 class FixedRouteIteration(Iteration):
@@ -20,7 +21,7 @@ class FixedRouteIteration(Iteration):
 
     def __init__(self, arrays: ArrayProblem, target_gap: float) -> None:
         super().__init__(arrays, target_gap)
-        self._routing = shortest_routing(arrays.graph, arrays.demand.destinations)
+        self._routing = ecmp_routing(arrays.graph, arrays.demand.destinations)
         self._rates = np.zeros(len(arrays.demand.source))
         self._prices = np.zeros(len(arrays.graph.tail))
         self._hops = self._path_prices(np.ones_like(self._prices))
@@ -44,8 +45,9 @@ class FixedRouteIteration(Iteration):
     def _path_prices(self, link_prices: Floats) -> Floats:
         return along_routes(self.arrays.graph, self.arrays.demand, self._routing, link_prices, False)
 
-    def _retune(self, best: Solution) -> None:
+    def _retune(self) -> bool:
         self._rho *= self._balance.factor(self.slots, self._rho, *self._position())
+        return True
 
     def _loads(self, rates: Floats) -> Floats:
         return push(self.arrays.graph, self.arrays.demand, self._routing, rates)[0]

@@ -4,13 +4,15 @@ from __future__ import annotations
 
 import math
 from abc import ABC, abstractmethod
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
 from jcrs_ryu.solver import certificate
 from jcrs_ryu.solver.arrays import ArrayProblem, Floats
 from jcrs_ryu.solver.routing import Routing
+
+_REFINING_SLOTS = 50
 
 
 @dataclass(frozen=True)
@@ -28,7 +30,7 @@ class Iteration(ABC):
         self.arrays = arrays
         self.target_gap = target_gap
         self.slots = 0
-        self._next_review = _FIRST_REVIEW
+        self._next_check = 25
         self._bound = math.inf
         self._best: Solution | None = None
         self._last_prices = np.zeros(len(arrays.graph.tail))
@@ -36,22 +38,27 @@ class Iteration(ABC):
     def advance(self, count: int) -> Solution:
         """Run up to `count` slots, stopping early when the target gap is first certified.
 
-        Reviews fall on fixed slots, so the iterates do not depend on how the calls divide them up.
-        Once certified, the answer stays as it is while further slots refine the virtual queues.
+        Checks fall on fixed slots, so the iterates do not depend on how the calls divide them up.
+        Once certified, the answer stays as it is while a few further slots refine the virtual queues.
         """
         if self._best and self._best.gap <= self.target_gap:
-            self._run(count)
+            self._run(min(count, _REFINING_SLOTS))
             return self._best
         end = self.slots + count
-        while self._next_review <= end:
-            self._run_to(self._next_review)
-            self._next_review += max(_FIRST_REVIEW, min(self.slots // 8, 200))
-            self._best = self._certify()
-            if self._best.gap <= self.target_gap:
-                return self._best
-            self._retune(self._best)
+        while self._next_check <= end:
+            self._run_to(self._next_check)
+            self._next_check += self._interval()
+            if self._retune():
+                self._best = self._certify()
+                if self._best.gap <= self.target_gap:
+                    return self._best
         self._run_to(end)
-        return self._best or self._certify()
+        if self._best is None or (count > self._interval() and self._best.slots < end):
+            self._best = self._certify()
+        return self._best
+
+    def _interval(self) -> int:
+        return max(25, min(self.slots // 8, 200))
 
     def _run_to(self, slot: int) -> None:
         self._run(slot - self.slots)
@@ -62,11 +69,7 @@ class Iteration(ABC):
         link_prices = self._link_prices()
         path_prices = self._path_prices(link_prices)
         if arrays.demand.min_rate.any():
-            # When the minimums cannot be met, prices climb for ever on the links to blame.
-            rise = np.maximum(link_prices - self._last_prices, 0)
-            certificate.check_minimums(arrays, rise, self._path_prices)
-            certificate.check_minimums(arrays, link_prices, self._path_prices)
-            self._last_prices = link_prices
+            self._check_minimums(arrays, link_prices)
         self._bound = min(self._bound, certificate.utility_bound(arrays, link_prices, path_prices))
         candidates = [self._feasible()]
         if self._best:
@@ -75,7 +78,16 @@ class Iteration(ABC):
             Solution(routing, rates, certificate.gap(arrays, rates, self._bound), self.slots)
             for routing, rates in candidates
         )
-        return min(solutions, key=lambda solution: solution.gap)
+        best = min(solutions, key=lambda solution: solution.gap)
+        if best.gap <= self.target_gap:
+            return replace(best, routing=self._polish(best.routing, best.source_rates))
+        return best
+
+    def _check_minimums(self, arrays: ArrayProblem, link_prices: Floats) -> None:
+        """When the minimums cannot be met, prices climb for ever on the links to blame."""
+        for prices in (np.maximum(link_prices - self._last_prices, 0), link_prices):
+            certificate.check_minimums(arrays, prices, self._path_prices)
+        self._last_prices = link_prices
 
     @abstractmethod
     def _run(self, count: int) -> None:
@@ -93,9 +105,10 @@ class Iteration(ABC):
     def _path_prices(self, link_prices: Floats) -> Floats:
         """Return the least that each session could pay for a unit of rate."""
 
-    @abstractmethod
-    def _retune(self, best: Solution) -> None:
-        """Adjust step sizes after a review that fell short."""
+    def _retune(self) -> bool:
+        """Adjust step sizes at a check, and say whether a certificate is worth its cost."""
+        return True
 
-
-_FIRST_REVIEW = 25
+    def _polish(self, routing: Routing, rates: Floats) -> Routing:
+        """Improve the final routes in ways that the gap does not see."""
+        return routing

@@ -1,61 +1,53 @@
-"""Shortest paths to a destination, by hops and by link prices."""
+"""Shortest paths to every destination at once."""
 
 from __future__ import annotations
-
-import heapq
 
 import numpy as np
 
 from jcrs_ryu.solver.arrays import Demand, Floats, Graph, Ints
 from jcrs_ryu.solver.jit import compiled
+from jcrs_ryu.solver.lanes import LANES, if_positive, load, smaller, splat, store, table, total
+from jcrs_ryu.solver.routing import Routing, shortest_routing
 
 
-@compiled
-def shortest_shares(graph: Graph, destination: int, shares: Floats, order: Ints) -> int:
-    """Split each node's traffic equally over its links on shortest paths, as ECMP does.
-
-    Fill `order` with the nodes that reach the destination, nearest first, and return their number.
-    """
-    hops = np.full(len(order), -1)
-    ways = np.zeros(len(order))
-    shares[:] = 0.0
-    hops[destination], order[0] = 0, destination
-    done, count = 0, 1
-    while done < count:
-        node = order[done]
-        done += 1
-        for link in graph.in_links[graph.in_start[node] : graph.in_start[node + 1]]:
-            tail = graph.tail[link]
-            if hops[tail] < 0:
-                hops[tail], order[count] = hops[node] + 1, tail
-                count += 1
-            if hops[tail] == hops[node] + 1:
-                shares[link] = 1.0
-                ways[tail] += 1
-    for link in range(len(shares)):
-        if shares[link] > 0:
-            shares[link] /= ways[graph.tail[link]]
-    return count
+def distances_to(graph: Graph, destinations: Ints, lengths: Floats) -> Floats:
+    """Return distance[node, destination], infinite where there is no path."""
+    distances = table(len(graph.out_start) - 1, len(destinations), np.float64)
+    distances.fill(np.inf)
+    distances[destinations, np.arange(len(destinations))] = 0
+    _relax(graph, destinations, lengths, distances)
+    return distances
 
 
-@compiled
+def ecmp_routing(graph: Graph, destinations: Ints, lengths: Floats | None = None) -> Routing:
+    """Every link has length 1 unless `lengths` says otherwise."""
+    lengths = np.ones(len(graph.tail)) if lengths is None else lengths
+    return shortest_routing(graph, lengths, distances_to(graph, destinations, lengths), len(destinations))
+
+
 def cheapest_prices(graph: Graph, demand: Demand, link_prices: Floats) -> Floats:
     """Return the price of each session's cheapest path."""
-    prices = np.empty(len(demand.source))
-    distance = np.empty(len(graph.in_start) - 1)
-    for d in range(len(demand.destinations)):
-        distance[:] = np.inf
-        distance[demand.destinations[d]] = 0.0
-        heap = [(0.0, demand.destinations[d])]
-        while heap:
-            reached, node = heapq.heappop(heap)
-            if reached > distance[node]:
-                continue
-            for link in graph.in_links[graph.in_start[node] : graph.in_start[node + 1]]:
+    return distances_to(graph, demand.destinations, link_prices)[demand.source, demand.column]
+
+
+@compiled
+def _relax(graph: Graph, destinations: Ints, lengths: Floats, distances: Floats) -> None:
+    """Bellman and Ford's method with a queue. Unlike Dijkstra's it can serve sixteen destinations a step."""
+    nodes = len(distances)
+    queue, queued, one = np.empty(nodes, np.int64), np.zeros(nodes, np.bool_), splat(distances, 1)
+    for d in range(0, len(destinations), LANES):
+        front, count = 0, min(LANES, len(destinations) - d)
+        for lane in range(count):
+            queue[lane], queued[destinations[d + lane]] = destinations[d + lane], True
+        while count:
+            node = queue[front]
+            front, count, queued[node] = front + 1 if front + 1 < nodes else 0, count - 1, False
+            onward = load(distances, node, d)
+            for k in range(graph.in_start[node], graph.in_start[node + 1]):
+                link = graph.in_links[k]
                 tail = graph.tail[link]
-                if reached + link_prices[link] < distance[tail]:
-                    distance[tail] = reached + link_prices[link]
-                    heapq.heappush(heap, (distance[tail], tail))
-        for f in demand.by_column[demand.column_start[d] : demand.column_start[d + 1]]:
-            prices[f] = distance[demand.source[f]]
-    return prices
+                old, offer = load(distances, tail, d), onward + splat(distances, lengths[link])
+                store(distances, tail, d, smaller(offer, old))
+                if not queued[tail] and total(if_positive(old - offer, one)) > 0:
+                    queue[(front + count) % nodes], queued[tail] = tail, True
+                    count += 1

@@ -9,104 +9,150 @@ import numpy as np
 from jcrs_ryu.solver.arrays import Demand, Floats, Graph, Ints
 from jcrs_ryu.solver.cycles import cancel_cycles
 from jcrs_ryu.solver.jit import compiled
-from jcrs_ryu.solver.paths import shortest_shares
+from jcrs_ryu.solver.lanes import Table
 
 
 class Routing(NamedTuple):
-    """shares[d, link] is the part of its tail's traffic for destination d that a link takes.
+    """Hops: each is a `link`, and the `share` of its tail's traffic for one destination that it takes.
 
-    order[d, :reach[d]] lists the nodes that have a route: the destination first, and each of the
-    others after all of its next hops. Such an order exists only because there is no loop.
+    Destination d has the hops from start[d] to start[d + 1]. A node's are together, and come after those
+    of every node that it sends to. Such an order exists only because there is no loop.
     """
 
-    shares: Floats
-    order: Ints
-    reach: Ints
+    start: Ints
+    link: Ints
+    share: Floats
 
 
 @compiled
-def shortest_routing(graph: Graph, destinations: Ints) -> Routing:
-    shares = np.empty((len(destinations), len(graph.tail)))
-    order = np.zeros((len(destinations), len(graph.out_start) - 1), np.int64)
-    reach = np.empty(len(destinations), np.int64)
-    for d in range(len(destinations)):
-        reach[d] = shortest_shares(graph, destinations[d], shares[d], order[d])
-    return Routing(shares, order, reach)
+def shortest_routing(graph: Graph, lengths: Floats, distances: Floats, count: int) -> Routing:
+    """Split equally over the links on shortest paths, as ECMP does. `distances` has `count` columns."""
+    tail, head, _, out_start, out_links, in_start, in_links = graph
+    nodes = len(distances)
+    start, links, shares = (
+        np.zeros(count + 1, np.int64),
+        np.empty(count * len(tail), np.int64),
+        np.empty(count * len(tail)),
+    )
+    waiting, ready, distance = np.empty(nodes, np.int64), np.empty(nodes, np.int64), np.empty(nodes)
+    used, hops = np.empty(len(tail), np.bool_), 0
+    for d in range(count):
+        for node in range(nodes):
+            distance[node], waiting[node] = distances[node, d], 0
+        for link in range(len(tail)):
+            here, there = distance[tail[link]], distance[head[link]]
+            used[link] = (there < here) & (there + lengths[link] <= here * (1 + 1e-12))
+            waiting[tail[link]] += used[link]
+        ready[0], done, found = distance.argmin(), 0, 1
+        while done < found:
+            node, first = ready[done], hops
+            done += 1
+            for k in range(out_start[node], out_start[node + 1]):
+                if used[out_links[k]]:
+                    links[hops] = out_links[k]
+                    hops += 1
+            for hop in range(first, hops):
+                shares[hop] = 1 / (hops - first)
+            for k in range(in_start[node], in_start[node + 1]):
+                if used[in_links[k]]:
+                    waiting[tail[in_links[k]]] -= 1
+                    if waiting[tail[in_links[k]]] == 0:
+                        ready[found] = tail[in_links[k]]
+                        found += 1
+        start[d + 1] = hops
+    return Routing(start, links[:hops].copy(), shares[:hops].copy())
 
 
 @compiled
-def routing_from_rates(graph: Graph, link_rates: Floats, shortest: Routing, negligible: float) -> Routing:
-    """Split as the link rates do, less cycles, dead ends and shares that are `negligible`.
+def routing_from_rates(
+    graph: Graph, destinations: Ints, link_rates: Table, shortest: Routing, negligible: float
+) -> Routing:
+    """Split as link_rates[link, destination] do, less cycles, dead ends and shares that are `negligible`.
 
     A node that they leave idle splits as in `shortest`. The mix has no loop: a node that follows the
     rates sends only to others that do, and the rest send ever nearer to the destination.
     """
-    shares = np.empty_like(shortest.shares)
-    order = np.zeros_like(shortest.order)
-    downstream_first = np.empty(order.shape[1], np.int64)
-    for d in range(len(shares)):
-        rates, destination = shares[d], shortest.order[d, 0]
-        for link in range(len(rates)):
-            rates[link] = link_rates[link, d] if graph.tail[link] != destination else 0.0
-        cancel_cycles(graph, rates, downstream_first)
-        routed = np.zeros(order.shape[1], np.bool_)
-        routed[destination], order[d, 0], count = True, destination, 1
-        for node in downstream_first:
-            links = graph.out_links[graph.out_start[node] : graph.out_start[node + 1]]
+    tail, head, _, out_start, out_links, _, _ = graph
+    nodes, most = len(out_start) - 1, len(destinations) * len(tail)
+    start, links, shares = np.zeros(len(destinations) + 1, np.int64), np.empty(most, np.int64), np.empty(most)
+    # One destination's links that carry anything, by tail.
+    first, active, heads = (
+        np.zeros(nodes + 1, np.int64),
+        np.empty(len(tail) + 1, np.int64),
+        np.empty(len(tail) + 1, np.int64),
+    )
+    rates, order, routed = np.empty(len(tail) + 1), np.empty(nodes, np.int64), np.empty(nodes, np.bool_)
+    hops = 0
+    for d in range(len(destinations)):
+        count = 0
+        for node in range(nodes):
+            for k in range(out_start[node], out_start[node + 1]):
+                link = out_links[k]
+                active[count], heads[count], rates[count] = link, head[link], link_rates[link, d]
+                count += (rates[count] > 0) & (rates[count] < np.inf) & (node != destinations[d])
+            first[node + 1], routed[node] = count, node == destinations[d]
+        cancel_cycles(first, heads, rates, order)
+        for node in order:
             total = largest = 0.0
-            for link in links:
-                largest = max(largest, rates[link] * routed[graph.head[link]])
-            for link in links:
-                if not routed[graph.head[link]] or rates[link] < negligible * largest:
-                    rates[link] = 0.0
-                total += rates[link]
-            if total > 0:
-                for link in links:
-                    rates[link] /= total
-                routed[node], order[d, count] = True, node
-                count += 1
-        for node in shortest.order[d, : shortest.reach[d]]:
-            if not routed[node]:
-                for link in graph.out_links[graph.out_start[node] : graph.out_start[node + 1]]:
-                    rates[link] = shortest.shares[d, link]
-                order[d, count] = node
-                count += 1
-    return Routing(shares, order, shortest.reach)
+            for k in range(first[node], first[node + 1]):
+                rates[k] *= routed[heads[k]]
+                largest = max(largest, rates[k])
+            begin = hops
+            for k in range(first[node], first[node + 1]):
+                if rates[k] > negligible * largest:
+                    links[hops], shares[hops], routed[node] = active[k], rates[k], True
+                    total += rates[k]
+                    hops += 1
+            for hop in range(begin, hops):
+                shares[hop] /= total
+        for hop in range(shortest.start[d], shortest.start[d + 1]):
+            if not routed[tail[shortest.link[hop]]]:
+                links[hops], shares[hops] = shortest.link[hop], shortest.share[hop]
+                hops += 1
+        start[d + 1] = hops
+    return Routing(start, links[:hops].copy(), shares[:hops].copy())
 
 
 @compiled
 def push(graph: Graph, demand: Demand, routing: Routing, source_rates: Floats) -> tuple[Floats, Floats]:
-    """Send the rates through the splits. Return load[link] and traffic[destination, node]."""
-    loads = np.zeros(len(graph.tail))
-    traffic = np.zeros(routing.order.shape)
-    for f in range(len(source_rates)):
-        traffic[demand.column[f], demand.source[f]] += source_rates[f]
-    for d in range(len(traffic)):
-        for position in range(routing.reach[d] - 1, 0, -1):
-            node = routing.order[d, position]
-            if traffic[d, node] != 0:
-                for link in graph.out_links[graph.out_start[node] : graph.out_start[node + 1]]:
-                    rate = traffic[d, node] * routing.shares[d, link]
-                    loads[link] += rate
-                    traffic[d, graph.head[link]] += rate
-    return loads, traffic
+    """Send the rates through the splits. Return the load on each link, and the rate on each hop."""
+    start, links, shares = routing
+    loads, rates, traffic = (
+        np.zeros(len(graph.tail)),
+        np.empty(len(links)),
+        np.empty(len(graph.out_start) - 1),
+    )
+    for d in range(len(start) - 1):
+        traffic.fill(0)
+        for k in range(demand.column_start[d], demand.column_start[d + 1]):
+            traffic[demand.source[demand.by_column[k]]] += source_rates[demand.by_column[k]]
+        for hop in range(start[d + 1] - 1, start[d] - 1, -1):
+            link = links[hop]
+            rates[hop] = traffic[graph.tail[link]] * shares[hop]
+            loads[link] += rates[hop]
+            traffic[graph.head[link]] += rates[hop]
+    return loads, rates
 
 
 @compiled
 def along_routes(graph: Graph, demand: Demand, routing: Routing, values: Floats, smallest: bool) -> Floats:
     """Return for each session the `smallest` value of any link it uses, or else its paths' mean sum."""
-    results = np.empty(len(demand.source))
-    onward = np.empty(routing.order.shape[1])
-    for d in range(len(demand.destinations)):
-        for node in routing.order[d, : routing.reach[d]]:
-            result = np.inf if smallest else 0.0
-            for link in graph.out_links[graph.out_start[node] : graph.out_start[node + 1]]:
-                share = routing.shares[d, link]
-                if share > 0 and smallest:
-                    result = min(result, values[link], onward[graph.head[link]])
-                elif share > 0:
-                    result += share * (values[link] + onward[graph.head[link]])
-            onward[node] = result
-        for f in demand.by_column[demand.column_start[d] : demand.column_start[d + 1]]:
-            results[f] = onward[demand.source[f]]
+    start, links, shares = routing
+    results, onward = np.empty(len(demand.source)), np.empty(len(graph.out_start) - 1)
+    for d in range(len(start) - 1):
+        onward.fill(np.inf if smallest else 0.0)
+        for hop in range(start[d], start[d + 1]):
+            link = links[hop]
+            node, further = graph.tail[link], onward[graph.head[link]]
+            if smallest:
+                onward[node] = min(onward[node], values[link], further)
+            else:
+                onward[node] += shares[hop] * (values[link] + further)
+        for k in range(demand.column_start[d], demand.column_start[d + 1]):
+            results[demand.by_column[k]] = onward[demand.source[demand.by_column[k]]]
     return results
+
+
+def columns_of(routing: Routing) -> Ints:
+    """Return each hop's destination."""
+    return np.repeat(np.arange(len(routing.start) - 1), np.diff(routing.start))

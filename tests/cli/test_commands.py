@@ -5,7 +5,6 @@ import sys
 import pytest
 
 from jcrs_ryu.cli import main
-from jcrs_ryu.plan import planners
 
 
 @pytest.fixture
@@ -56,9 +55,8 @@ def test_solve_prints_rates_and_splits_for_people(jcrs):
     assert "left->top 66.7%, left->bottom 33.3%" in out
 
 
-def test_a_solve_that_stops_short_says_so_and_still_prints_its_plan(jcrs, monkeypatch):
-    monkeypatch.setattr(planners, "MAX_SLOTS", 30)
-    status, out, err = jcrs("solve", "b4", "--gap", "1e-9", "--json")
+def test_a_solve_that_stops_short_says_so_and_still_prints_its_plan(jcrs):
+    status, out, err = jcrs("solve", "b4", "--gap", "1e-9", "--max-slots", "30", "--json")
     assert (status, json.loads(out)["converged"]) == (1, False)
     assert "short of 1e-09" in err
 

@@ -33,7 +33,7 @@ def through_meters(rig, source, destination):
 @pytest.mark.parametrize("name", shipped_names())
 def test_the_switches_hold_the_plan_that_solve_prints_less_headroom(name):
     scenario = load_scenario(name)
-    rig, plan = Rig(scenario).start(), best_plan(scenario.problem(), scenario.settings.gap)
+    rig, plan = Rig(scenario).start(), best_plan(scenario.problem(), scenario.settings)
     wires = rig.controller.fabric.wires
     for destination, splits in plan.splits.items():
         for node, split in splits.items():

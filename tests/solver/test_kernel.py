@@ -3,10 +3,13 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
-from jcrs_ryu.solver import kernel, reference
+from jcrs_ryu.solver.adaptive import kernel as adaptive_kernel
+from jcrs_ryu.solver.adaptive import reference as adaptive_reference
+from jcrs_ryu.solver.adaptive.method import AdaptiveIteration
+from jcrs_ryu.solver.admm import kernel, reference
+from jcrs_ryu.solver.admm.state import empty_state, paper_steps
 from jcrs_ryu.solver.arrays import to_arrays
 from jcrs_ryu.solver.congestion import alpha_fair_rate
-from jcrs_ryu.solver.state import empty_state, paper_steps
 from tests.problems import random_problem
 
 
@@ -14,7 +17,6 @@ from tests.problems import random_problem
 def test_the_kernel_and_the_reference_agree_slot_by_slot(seed):
     arrays = to_arrays(random_problem(seed, alphas=(0, 0.5, 1, 2, 4), limits=True))
     steps = paper_steps(arrays, rho=0.3 + seed, tau=1 + seed / 10)
-    steps.hop_cost[:] = seed / 100
     fast, plain = empty_state(arrays), empty_state(arrays)
     for count in (1, 1, 1, 7, 90):
         kernel.run_slots(arrays, steps, fast, count)
@@ -46,3 +48,19 @@ def test_a_sessions_step_solves_its_equation(weight, alpha, price, stiffness, gu
         return weight * x**-alpha - price - stiffness * x
 
     assert rate < 1e-17 or slope(rate * (1 - 1e-7)) > 0 > slope(rate * (1 + 1e-7))
+
+
+@pytest.mark.parametrize(("dtype", "tolerance"), [(np.float64, 1e-8), (np.float32, 2e-3)])
+@pytest.mark.parametrize(("seed", "alphas"), [(0, (1,)), (1, (0, 0.5, 1, 2))])
+def test_the_adaptive_kernel_and_its_reference_agree(seed, alphas, dtype, tolerance):
+    arrays = to_arrays(random_problem(seed, nodes=30, extra_edges=30, sessions=60, alphas=alphas, limits=True))
+    iteration = AdaptiveIteration(arrays, 1e-3 if dtype is np.float32 else 1e-6)
+    iteration.advance(15)
+    fast, steps = iteration.state, iteration.steps
+    assert fast.link_rates.dtype == dtype
+    plain, double = (type(each)(*(part.astype(float) for part in each)) for each in (fast, steps))
+    adaptive_kernel.run_slots(arrays, steps, fast, 20, 1.5, tolerance=1e-7)
+    for _ in range(20):
+        plain = adaptive_reference.slot(arrays.graph, arrays.demand, double, plain, 1.5)
+    for ours, theirs in zip(fast[:4], plain):
+        np.testing.assert_allclose(ours, theirs, rtol=tolerance, atol=tolerance)

@@ -4,10 +4,10 @@ from __future__ import annotations
 
 import numpy as np
 
+from jcrs_ryu.solver.admm.state import State, Steps
 from jcrs_ryu.solver.arrays import ArrayProblem, Demand, Floats, Graph
 from jcrs_ryu.solver.congestion import update_alpha_fair_rates, update_rates
 from jcrs_ryu.solver.jit import compiled
-from jcrs_ryu.solver.state import State, Steps
 
 
 def run_slots(arrays: ArrayProblem, steps: Steps, state: State, count: int) -> None:
@@ -71,7 +71,7 @@ def _route(
         m, n = graph.tail[link], graph.head[link]
         step = 1 / (steps.rho * steps.beta[link])
         for d in range(columns):
-            point[d] = link_rates[link, d] + step * (weights[m, d] - weights[n, d] - steps.hop_cost[d])
+            point[d] = link_rates[link, d] + step * (weights[m, d] - weights[n, d])
         threshold = _threshold(point, graph.capacity[link])
         for d in range(columns):
             rate = max(point[d] - threshold, 0.0)

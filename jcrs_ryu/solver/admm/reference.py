@@ -4,8 +4,8 @@ from __future__ import annotations
 
 import numpy as np
 
+from jcrs_ryu.solver.admm.state import State, Steps
 from jcrs_ryu.solver.arrays import Demand, Floats, Graph
-from jcrs_ryu.solver.state import State, Steps
 
 
 def slot(graph: Graph, demand: Demand, steps: Steps, state: State) -> State:
@@ -28,12 +28,12 @@ def slot(graph: Graph, demand: Demand, steps: Steps, state: State) -> State:
 
     weights = (1 + 1 / tau) * state.virtual_queues - state.previous_queues / tau
 
-    pressure = weights[graph.tail] - weights[graph.head] - steps.hop_cost
+    pressure = weights[graph.tail] - weights[graph.head]
     link_rates = project(state.link_rates + pressure / (rho * steps.beta[:, None]), graph.capacity)
 
     inflow = net_inflow(link_rates)
     price = (weights + rho * (inflow - net_inflow(state.link_rates)))[own_queue]
-    source_rates = _best_rates(demand, price, rho * steps.sharing, state.source_rates)
+    source_rates = best_rates(demand, price, rho * steps.sharing, state.source_rates)
 
     np.add.at(inflow, own_queue, source_rates)
     queues = state.virtual_queues + rho * tau * inflow
@@ -49,7 +49,7 @@ def project(points: Floats, capacity: Floats) -> Floats:
     return projected
 
 
-def _best_rates(demand: Demand, price: Floats, stiffness: Floats, previous: Floats) -> Floats:
+def best_rates(demand: Demand, price: Floats, stiffness: Floats, previous: Floats) -> Floats:
     """Bisect on the slope of step 3's objective, which only falls."""
     low, high = demand.min_rate, demand.max_rate
     for _ in range(60):

@@ -1,0 +1,108 @@
+"""Run the adaptive slots: start well, restart with new steps now and then, and certify when it may pay."""
+
+from __future__ import annotations
+
+import math
+
+import numpy as np
+from numpy.typing import DTypeLike
+
+from jcrs_ryu.solver.adaptive import guess, kernel, scaling
+from jcrs_ryu.solver.adaptive.state import State, empty_state, empty_steps
+from jcrs_ryu.solver.arrays import ArrayProblem, Floats
+from jcrs_ryu.solver.carry import Carry
+from jcrs_ryu.solver.iteration import Iteration, Solution
+from jcrs_ryu.solver.joint import JointIteration
+from jcrs_ryu.solver.lanes import table
+
+# Single precision serves down to this gap, up to this alpha, and until it has had this many slots.
+_SINGLE_GAP, _SINGLE_ALPHA, _SINGLE_SLOTS = 1e-4, 2, 3000
+
+
+class AdaptiveIteration(JointIteration):
+    """The runs between restarts grow ever longer, and at fixed steps the method is proved to converge."""
+
+    def __init__(self, arrays: ArrayProblem, target_gap: float, warm: Iteration | None = None) -> None:
+        super().__init__(arrays, target_gap)
+        single = (
+            target_gap >= _SINGLE_GAP and not arrays.custom and arrays.demand.alpha.max() <= _SINGLE_ALPHA
+        )
+        self._began_at = self._checked_at = 0
+        self._mean_prices = np.zeros(len(arrays.graph.tail))
+        self._allocate(np.float32 if single else np.float64)
+        guess.fill(arrays, self.state)
+        self.steps.balance[:] = 1 if arrays.is_max_min else 1 / max(arrays.demand.alpha.mean(), 1)
+        if type(warm) is AdaptiveIteration:
+            self._carry_over(warm)
+        self._restart()
+        self._strain, self._gap_per_strain, self._certified_at = math.inf, 0.2, 0
+        self._next_check = self._interval()
+        # Without curvature the iterates circle, and less relaxation damps that.
+        self._relaxation = 1.6 if np.isin(arrays.demand.alpha, (0, math.inf)).any() else 1.85
+
+    def _allocate(self, dtype: DTypeLike) -> None:
+        _, nodes, columns, sessions = self.arrays.shape
+        self.state: State = empty_state(self.arrays, dtype)
+        self.steps = empty_steps(self.arrays, dtype)
+        self._anchor = empty_state(self.arrays, dtype)
+        self._scratch, self._marginals = table(nodes + scaling.EXTRA_ROWS, columns, dtype), np.ones(sessions)
+
+    def _carry_over(self, warm: AdaptiveIteration) -> None:
+        carry, old, new = Carry(warm.arrays, self.arrays), warm.state, self.state
+        carry.rates(old.link_rates, new.link_rates, old.source_rates, new.source_rates)
+        carry.queues(old.virtual_queues, new.virtual_queues)
+        new.link_prices[carry.links[1]] = old.link_prices[carry.links[0]] * carry.price_scale
+        self.steps.balance[carry.columns[1]] = warm.steps.balance[carry.columns[0]]
+
+    def _interval(self) -> int:
+        return 5 if self.slots < 50 else max(10, self.slots // 20)
+
+    def _run(self, count: int) -> None:
+        # The slot before a restart is not relaxed, so that it leaves rates within their bounds.
+        plain = int(self.slots + count == self._next_check and count > 0)
+        kernel.run_slots(self.arrays, self.steps, self.state, count - plain, self._relaxation)
+        if plain:
+            kernel.run_slots(self.arrays, self.steps, self.state, 1, 1.0)
+
+    def _restart(self) -> float:
+        arrays = self.arrays
+        for f, utility in arrays.custom.items():
+            self._marginals[f] = max(utility.marginal(max(self.state.source_rates[f], 1e-9)), 1e-3)
+        # A run that takes this long is waiting for a rate to grow from nearly nothing.
+        daring = 1 + ((self.slots - self._began_at) / 1000) ** 3
+        return scaling.rescale(
+            arrays.graph,
+            arrays.demand,
+            self.steps,
+            self.state,
+            self._anchor,
+            self._marginals,
+            self._scratch,
+            daring,
+        )
+
+    def _retune(self) -> bool:
+        self._strain = self._restart()
+        self._mean_prices = self.state.price_sums / (self.slots - self._checked_at)
+        self.state.price_sums.fill(0)
+        self._checked_at = self.slots
+        if self.slots > _SINGLE_SLOTS and self.state.link_rates.dtype == np.float32:
+            single = self.state
+            self._allocate(np.float64)
+            for old, new in zip(single, self.state):
+                new[:] = old
+            self._restart()
+        # A certificate costs as much as dozens of slots.
+        promising = self._strain * self._gap_per_strain <= self.target_gap
+        return promising or self.slots >= 200 + 1.5 * self._certified_at
+
+    def _certify(self) -> Solution:
+        solution = super()._certify()
+        if 0 < self._strain < math.inf and solution.gap < math.inf:
+            self._gap_per_strain = 0.75 * solution.gap / self._strain
+        self._certified_at = self.slots
+        return solution
+
+    def _link_prices(self) -> Floats:
+        """Prices circle the optimum, so their mean gives a tighter bound than the last."""
+        return self._mean_prices

@@ -1,0 +1,209 @@
+"""Choose every step size from the iterate.
+
+A step turns a difference of prices into a change of rate, so its unit is rate over price. Each variable
+takes its own rate over the price that it sees. Then a thin link and a thick one, or a dear session and a
+cheap one, all move by the same fraction a slot. A (link, destination) pair with no rate gets a share of
+its neighbours' traffic, which shrinks the further it is from being worth using, as in an interior-point
+method. Each λ takes the largest step at which the method converges (Pock and Chambolle, 2011).
+"""
+
+from __future__ import annotations
+
+import math
+
+import numpy as np
+
+from jcrs_ryu.solver.adaptive.state import State, Steps
+from jcrs_ryu.solver.arrays import Demand, Floats, Graph
+from jcrs_ryu.solver.jit import compiled
+from jcrs_ryu.solver.lanes import LANES, Table, if_positive, larger, load, smaller, splat, store, total
+
+# These came from a search over random and Topology Zoo networks. Halving or doubling any changes little.
+# An idle pair's stand-in rate: this share of nearby traffic, to which this share of a typical rate is added.
+_IDLE_SHARE, _TYPICAL_SHARE = 0.07, 0.08
+# How fast that shrinks with the loss that using the pair would bring.
+_RELUCTANCE = 20.0
+# Links and sessions see at least these shares of their destination's mean price.
+_LINK_PRICE_SHARE, _SESSION_PRICE_SHARE = 0.7, 0.3
+_SESSION_BOLDNESS = 1.5
+# A link's step keeps this much of its last value. A session's, and a mean price, change at most this much.
+_MEMORY, _MOST_CHANGE = 0.25, 10.0
+_TILT_EXPONENT, _MOST_TILT = 0.05, 30.0
+# What hops cost in all, as a share of the strain, so that they never hold the gap open.
+_HOP_SHARE = 0.15
+
+
+@compiled
+def rescale(
+    graph: Graph,
+    demand: Demand,
+    steps: Steps,
+    state: State,
+    anchor: State,
+    marginals: Floats,
+    scratch: Table,
+    daring: float,
+) -> float:
+    """Set the steps, given the `anchor` where they were last set, which then moves to the state.
+
+    `daring` multiplies the rates that idle pairs are tried at.
+    Return the strain: the worth of the flow that is out of balance, over that of all the sessions.
+    """
+    nodes = len(state.virtual_queues)
+    traffic, columns = scratch[:nodes], scratch[nodes:]
+    _rebalance(graph, demand, steps, state, anchor, traffic, columns)
+    paid = _scale_sessions(demand, steps, state, marginals, traffic, columns, daring)
+    strain = _strain(demand, state, columns) / paid.sum()
+    for d in range(len(paid)):
+        steps.hop_cost[0, d] = _HOP_SHARE * min(strain, 0.1) * paid[d] / max(columns[_CARRIED, d], 1e-30)
+    _scale_links(graph, steps, state, traffic, columns)
+    for f in range(len(marginals)):
+        steps.queue[demand.source[f], demand.column[f]] += steps.source[f]
+    one = splat(traffic, 1)
+    for node in range(nodes):
+        for d in range(0, traffic.shape[1], LANES):
+            store(
+                steps.queue,
+                node,
+                d,
+                if_positive(load(steps.queue, node, d), one / load(steps.queue, node, d)),
+            )
+    for d in range(len(paid)):
+        steps.queue[demand.destinations[d], d] = 0
+    return strain
+
+
+# The scratch table has a row for each node, and then these, which hold a figure for each destination.
+_RATES_MOVED, _QUEUES_MOVED, _CARRIED, _PRICE, _RATE, _BALANCE, EXTRA_ROWS = range(7)
+
+
+@compiled
+def _rebalance(
+    graph: Graph, demand: Demand, steps: Steps, state: State, anchor: State, traffic: Table, columns: Table
+) -> None:
+    """Tilt each destination's steps towards whichever of rates and prices has had further to go.
+
+    On the way, add up the traffic through each node.
+    """
+    columns[:_PRICE] = 0
+    traffic.fill(0)
+    for values, before, sizes, row in (
+        (state.link_rates, anchor.link_rates, steps.link, _RATES_MOVED),
+        (state.virtual_queues, anchor.virtual_queues, steps.queue, _QUEUES_MOVED),
+    ):
+        for index in range(len(values)):
+            for d in range(0, values.shape[1], LANES):
+                now, size = load(values, index, d), load(sizes, index, d)
+                moved = now - load(before, index, d)
+                store(columns, row, d, load(columns, row, d) + if_positive(size, moved / size * moved))
+                store(before, index, d, now)
+    zero, half = splat(traffic, 0), splat(traffic, 0.5)
+    for link in range(len(graph.tail)):
+        m, n = graph.tail[link], graph.head[link]
+        for d in range(0, traffic.shape[1], LANES):
+            rate = larger(load(state.link_rates, link, d), zero)
+            store(traffic, m, d, load(traffic, m, d) + half * rate)
+            store(traffic, n, d, load(traffic, n, d) + half * rate)
+            store(columns, _CARRIED, d, load(columns, _CARRIED, d) + rate)
+    for f in range(len(steps.source)):
+        if steps.source[f] > 0:
+            moved_rate = state.source_rates[f] - anchor.source_rates[f]
+            columns[_RATES_MOVED, demand.column[f]] += moved_rate**2 / steps.source[f]
+        anchor.source_rates[f] = state.source_rates[f]
+    count = len(steps.balance)
+    rates_floor = columns[_RATES_MOVED].sum() / count
+    queues_floor = columns[_QUEUES_MOVED].sum() / count
+    for d in range(count if rates_floor > 0 and queues_floor > 0 else 0):
+        ratio = (columns[_RATES_MOVED, d] + rates_floor) / (columns[_QUEUES_MOVED, d] + queues_floor)
+        steps.balance[d] = min(
+            max(steps.balance[d] * min(max(ratio**_TILT_EXPONENT, 0.5), 2.0), 1 / _MOST_TILT), _MOST_TILT
+        )
+
+
+@compiled
+def _scale_sessions(
+    demand: Demand,
+    steps: Steps,
+    state: State,
+    marginals: Floats,
+    traffic: Table,
+    columns: Table,
+    daring: float,
+) -> Floats:
+    """Also note each destination's typical price and rate. Return what its sessions pay."""
+    count, rates = len(steps.balance), state.source_rates
+    sent, paid, roots = np.zeros(count), np.zeros(count), np.zeros(count)
+    for f in range(len(rates)):
+        sent[demand.column[f]] += max(rates[f], 0.0)
+    for f in range(len(rates)):
+        node, d, alpha = demand.source[f], demand.column[f], demand.alpha[f]
+        mean = sent[d] / (demand.column_start[d + 1] - demand.column_start[d])
+        # Below alpha 1 the best rate may be none, and the session must still be able to come back.
+        rate = max(rates[f], 1e-9 if alpha >= 1 else max(0.1 * mean, 1e-3 * demand.max_rate[f]))
+        if alpha == 1:
+            marginals[f] = demand.weight[f] / rate
+        elif 0 <= alpha < math.inf:
+            marginals[f] = demand.weight[f] * rate**-alpha
+        price = max(marginals[f], state.virtual_queues[node, d])
+        size, old = (
+            _SESSION_BOLDNESS
+            * steps.balance[d]
+            * rate
+            / max(price, _SESSION_PRICE_SHARE * columns[_PRICE, d]),
+            steps.source[f],
+        )
+        steps.source[f] = min(max(size, old / _MOST_CHANGE), old * _MOST_CHANGE) if old else size
+        # Above its minimum a session pays what the rate is worth to it. More is noise, and would feed on itself.
+        held_up = rates[f] <= 1.001 * demand.min_rate[f] or alpha == math.inf
+        paid[d] += rate * (price if held_up else min(price, 2 * marginals[f]))
+        roots[d] += math.sqrt(rate)
+        traffic[node, d] += rate / 2
+    columns[_PRICE, count:] = 1
+    for d in range(count):
+        sessions = demand.column_start[d + 1] - demand.column_start[d]
+        typical = (roots[d] / sessions) ** 2
+        price, old = _LINK_PRICE_SHARE * paid[d] / max(sent[d], typical * sessions), columns[_PRICE, d]
+        columns[_PRICE, d] = min(max(price, old / _MOST_CHANGE), old * _MOST_CHANGE) if old else price
+        columns[_RATE, d], columns[_BALANCE, d] = _TYPICAL_SHARE * daring * typical, steps.balance[d]
+    return paid
+
+
+@compiled
+def _strain(demand: Demand, state: State, columns: Table) -> float:
+    """Also lift any λ that is far below zero: none is at the optimum, and its steps would never bring it back."""
+    for d in range(len(demand.destinations)):
+        state.imbalance[demand.destinations[d], d] = 0
+    zero, strain = splat(columns, 0), 0.0
+    for node in range(len(state.imbalance)):
+        row = zero
+        for d in range(0, columns.shape[1], LANES):
+            excess = load(state.imbalance, node, d)
+            queue = larger(load(state.virtual_queues, node, d), zero - load(columns, _PRICE, d))
+            store(state.virtual_queues, node, d, queue)
+            price = larger(queue, load(columns, _PRICE, d))
+            row = row + larger(excess, zero - excess) * price
+        strain += total(row)
+    return strain
+
+
+@compiled
+def _scale_links(graph: Graph, steps: Steps, state: State, traffic: Table, columns: Table) -> None:
+    """Leave in `steps.queue` what the links add to the sum that it is the inverse of."""
+    queues, sums = state.virtual_queues, steps.queue
+    sums.fill(0)
+    zero, idle_share, reluctance = splat(queues, 0), splat(queues, _IDLE_SHARE), splat(queues, _RELUCTANCE)
+    memory = splat(queues, _MEMORY)
+    for link in range(len(graph.tail)):
+        m, n = graph.tail[link], graph.head[link]
+        capacity, cost = splat(queues, graph.capacity[link]), splat(queues, state.link_prices[link])
+        for d in range(0, queues.shape[1], LANES):
+            price = larger(load(queues, m, d), load(columns, _PRICE, d))
+            slack = larger(cost - load(queues, m, d) + load(queues, n, d), zero)
+            nearby = larger(load(traffic, m, d), load(traffic, n, d)) + load(columns, _RATE, d)
+            idle = idle_share * smaller(capacity, nearby) / (price + reluctance * slack)
+            size = (larger(load(state.link_rates, link, d), zero) / price + idle) * load(columns, _BALANCE, d)
+            old = load(steps.link, link, d)
+            size = size + if_positive(old, memory * (old - size))
+            store(steps.link, link, d, size)
+            store(sums, m, d, load(sums, m, d) + size + size)
+            store(sums, n, d, load(sums, n, d) + size + size)

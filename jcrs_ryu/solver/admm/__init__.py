@@ -1,0 +1,1 @@
+"""Algorithm 1 exactly as the paper has it."""

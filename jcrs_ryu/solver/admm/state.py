@@ -1,0 +1,47 @@
+"""What Algorithm 1 keeps from slot to slot, and its step sizes."""
+
+from __future__ import annotations
+
+from typing import NamedTuple
+
+import numpy as np
+
+from jcrs_ryu.solver.arrays import ArrayProblem, Floats
+
+
+class State(NamedTuple):
+    """r[link, destination], x[session], and λ[node, destination] after the last slot and the one before."""
+
+    link_rates: Floats
+    source_rates: Floats
+    virtual_queues: Floats
+    previous_queues: Floats
+
+
+class Steps(NamedTuple):
+    """ρ, τ and β[link], with one addition to the paper.
+
+    `sharing[session]` counts the sessions that feed the same virtual queue. Scaling a session's
+    proximal term by it keeps the method a convergent proximal ADMM; the paper assumes that it is 1.
+    """
+
+    rho: float
+    tau: float
+    beta: Floats
+    sharing: Floats
+
+
+def empty_state(arrays: ArrayProblem) -> State:
+    columns = len(arrays.demand.destinations)
+    queues = np.zeros((len(arrays.problem.network.nodes), columns))
+    link_rates = np.zeros((len(arrays.graph.tail), columns))
+    return State(link_rates, np.zeros(len(arrays.demand.source)), queues, queues.copy())
+
+
+def paper_steps(arrays: ArrayProblem, rho: float, tau: float = 1.6) -> Steps:
+    graph, demand = arrays.graph, arrays.demand
+    degree = np.diff(graph.out_start) + np.diff(graph.in_start)
+    beta = 1.001 * (degree[graph.tail] + degree[graph.head])
+    queue = demand.source * len(demand.destinations) + demand.column
+    _, which, counts = np.unique(queue, return_inverse=True, return_counts=True)
+    return Steps(float(rho), float(tau), beta, counts[which].astype(float))

@@ -1,0 +1,44 @@
+"""Warm starts: whatever two problems share by name keeps its value."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+
+import numpy as np
+
+from jcrs_ryu.solver.arrays import ArrayProblem, Floats
+from jcrs_ryu.solver.lanes import Table
+
+
+class Carry:
+    """Each of `nodes`, `links`, `sessions` and `columns` is the old indices and the new of what is shared."""
+
+    def __init__(self, old: ArrayProblem, new: ArrayProblem) -> None:
+        self.nodes, self.links, self.sessions, self.columns = map(_shared, _names(old), _names(new))
+        self.rate_scale, self.price_scale = old.unit_bps / new.unit_bps, old.unit_price / new.unit_price
+
+    def rates(self, old_links: Table, new_links: Table, old_sources: Floats, new_sources: Floats) -> None:
+        before, after = map(np.ix_, self.links, self.columns)
+        new_links[:, self.columns[1]] = 0
+        new_links[after] = np.maximum(old_links[before], 0) * self.rate_scale
+        new_sources[self.sessions[1]] = np.abs(old_sources[self.sessions[0]]) * self.rate_scale
+
+    def queues(self, old: Table, new: Table) -> None:
+        before, after = map(np.ix_, self.nodes, self.columns)
+        new[after] = old[before] * self.price_scale
+
+
+def _shared(old_names: Sequence[str], new_names: Sequence[str]) -> tuple[list[int], list[int]]:
+    position = {name: index for index, name in enumerate(old_names)}
+    kept = [index for index, name in enumerate(new_names) if name in position]
+    return [position[new_names[index]] for index in kept], kept
+
+
+def _names(arrays: ArrayProblem) -> list[Sequence[str]]:
+    network = arrays.problem.network
+    return [
+        network.nodes,
+        [link.id for link in network.links],
+        [session.name for session in arrays.problem.sessions],
+        [network.nodes[node] for node in arrays.demand.destinations],
+    ]

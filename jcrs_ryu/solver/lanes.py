@@ -1,0 +1,126 @@
+"""Sixteen floats as one value in compiled code.
+
+The compiler vectorises only long loops, and a link's row of destinations is often short. With explicit
+vectors every row runs at full width, on whatever instructions the machine has. `+ - * /` work on them.
+"""
+
+from __future__ import annotations
+
+import operator
+from typing import Any, Callable
+
+import numpy as np
+from llvmlite import ir
+from numba import types
+from numba.core import cgutils
+from numba.extending import intrinsic, models, overload, register_model
+from numpy.typing import DTypeLike, NDArray
+
+LANES = 16
+Table = NDArray[np.floating[Any]]
+
+
+def table(rows: int, columns: int, dtype: DTypeLike) -> Table:
+    """Return zeros, widened to whole vectors, and aligned so that none straddles a cache line."""
+    width = -(-columns // LANES) * LANES
+    memory = np.zeros(rows * width + LANES, dtype)
+    start = -memory.ctypes.data % 64 // memory.itemsize
+    return memory[start : start + rows * width].reshape(rows, width)
+
+
+class Vector(types.Type):
+    def __init__(self, dtype: Any) -> None:
+        self.dtype = dtype
+        super().__init__(f"Vector({dtype})")
+
+
+@register_model(Vector)
+class _Model(models.PrimitiveModel):
+    def __init__(self, manager: Any, kind: Vector) -> None:
+        super().__init__(manager, kind, ir.VectorType(manager.lookup(kind.dtype).get_value_type(), LANES))
+
+
+def _address(context: Any, builder: Any, kinds: Any, values: Any) -> Any:
+    array = context.make_array(kinds[0])(context, builder, values[0])
+    indices = [context.cast(builder, values[n], kinds[n], types.intp) for n in (1, 2)]
+    pointer = cgutils.get_item_pointer(context, builder, kinds[0], array, indices)
+    return builder.bitcast(pointer, context.get_value_type(Vector(kinds[0].dtype)).as_pointer())
+
+
+def _shuffled(builder: Any, vector: Any, lanes: list[int]) -> Any:
+    return builder.shuffle_vector(
+        vector, vector, ir.Constant(ir.VectorType(ir.IntType(32), len(lanes)), lanes)
+    )
+
+
+@intrinsic
+def load(_: Any, array: Any, row: Any, column: Any) -> Any:
+    def emit(context: Any, builder: Any, signature: Any, values: Any) -> Any:
+        return builder.load(_address(context, builder, signature.args, values), align=4)
+
+    return Vector(array.dtype)(array, row, column), emit
+
+
+@intrinsic
+def store(_: Any, array: Any, row: Any, column: Any, vector: Any) -> Any:
+    def emit(context: Any, builder: Any, signature: Any, values: Any) -> None:
+        builder.store(values[3], _address(context, builder, signature.args, values), align=4)
+
+    return types.void(array, row, column, vector), emit
+
+
+@intrinsic
+def splat(_: Any, array: Any, number: Any) -> Any:
+    """Return the number in every lane, at the array's precision."""
+
+    def emit(context: Any, builder: Any, signature: Any, values: Any) -> Any:
+        empty = ir.Constant(context.get_value_type(signature.return_type), None)
+        value = context.cast(builder, values[1], number, array.dtype)
+        return _shuffled(builder, builder.insert_element(empty, value, ir.IntType(32)(0)), [0] * LANES)
+
+    return Vector(array.dtype)(array, number), emit
+
+
+@intrinsic
+def total(_: Any, vector: Any) -> Any:
+    def emit(context: Any, builder: Any, signature: Any, values: Any) -> Any:
+        rest = values[0]
+        while (count := rest.type.count) > 1:
+            rest = builder.fadd(*(_shuffled(builder, rest, half) for half in _halves(count)))
+        return builder.extract_element(rest, ir.IntType(32)(0))
+
+    return vector.dtype(vector), emit
+
+
+def _halves(count: int) -> tuple[list[int], list[int]]:
+    return list(range(count // 2)), list(range(count // 2, count))
+
+
+def _lanewise(build: Callable[[Any, Any, Any], Any]) -> Any:
+    @intrinsic
+    def function(_: Any, left: Any, right: Any) -> Any:
+        return left(left, right), lambda context, builder, signature, values: build(builder, *values)
+
+    return function
+
+
+larger = _lanewise(lambda builder, a, b: builder.select(builder.fcmp_ordered(">", a, b), a, b))
+smaller = _lanewise(lambda builder, a, b: builder.select(builder.fcmp_ordered("<", a, b), a, b))
+# The second value where the first is above zero, and else zero.
+if_positive = _lanewise(
+    lambda builder, a, b: builder.select(builder.fcmp_ordered(">", a, a.type(None)), b, a.type(None))
+)
+
+
+def _define(symbol: Any, instruction: str) -> None:
+    apply = _lanewise(lambda builder, a, b: getattr(builder, instruction)(a, b, flags=["contract"]))
+
+    @overload(symbol)
+    def _(left, right):  # type: ignore[no-untyped-def]  # numba compares the two signatures.
+        return (lambda left, right: apply(left, right)) if isinstance(left, Vector) else None
+
+
+_define(operator.add, "fadd")
+_define(operator.sub, "fsub")
+_define(operator.mul, "fmul")
+_define(operator.truediv, "fdiv")

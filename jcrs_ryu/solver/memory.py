@@ -1,0 +1,36 @@
+"""Refuse a problem that would not fit, before any of it is allocated."""
+
+from __future__ import annotations
+
+import contextlib
+import math
+import re
+from pathlib import Path
+
+from jcrs_ryu.model.errors import InputError
+from jcrs_ryu.solver.arrays import ArrayProblem
+
+# Peaks, in double precision, with room for the certificate's copies of the routes.
+_LINK_BYTES, _NODE_BYTES, _SESSION_BYTES = 90, 90, 300
+_SURELY_FITS_BYTES = 2**26
+
+
+def check_fits(arrays: ArrayProblem) -> None:
+    links, nodes, destinations, sessions = arrays.shape
+    needed = (_LINK_BYTES * links + _NODE_BYTES * nodes) * destinations + _SESSION_BYTES * sessions
+    if needed > _SURELY_FITS_BYTES and needed > (free := available_bytes()):
+        raise InputError(
+            f"{links:,} links and {destinations:,} destinations need about {needed / 1e9:.1f} GB of memory, "
+            f"and {free / 1e9:.1f} GB is free; use fewer destinations, or a larger machine"
+        )
+
+
+def available_bytes() -> float:
+    limits = [math.inf]
+    with contextlib.suppress(OSError):
+        limits += [
+            1024 * int(kb) for kb in re.findall(r"MemAvailable:\s*(\d+)", Path("/proc/meminfo").read_text())
+        ]
+    with contextlib.suppress(OSError, ValueError):  # A container's own limit.
+        limits.append(int(Path("/sys/fs/cgroup/memory.max").read_text()))
+    return min(limits)
