@@ -57,7 +57,9 @@ def optimum(problem, splits=None):
     utility = 0
     for rate, session in zip(rates, sessions):
         weight, alpha = session.utility.weight, session.utility.alpha
-        utility += weight * (cp.log(rate) if alpha == 1 else rate if alpha == 0 else cp.power(rate, 1 - alpha) / (1 - alpha))
+        utility += weight * (
+            cp.log(rate) if alpha == 1 else rate if alpha == 0 else cp.power(rate, 1 - alpha) / (1 - alpha)
+        )
         constraints += [rate >= session.min_rate_bps / 1e6, rate <= min(session.max_rate_bps / 1e6, 1e4)]
     best = cp.Problem(cp.Maximize(utility), constraints).solve(solver=cp.CLARABEL)
     return best, None if rates.value is None else rates.value * 1e6

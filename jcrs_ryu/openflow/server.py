@@ -34,7 +34,7 @@ def serve(
     manager = app_manager.AppManager.get_instance()
     handshake = manager.instantiate(ofp_handler.OFPHandler)
     app = manager.instantiate(app_class, **arguments)
-    # A large network is millions of small objects in no cycle, which the collector would scan again and again.
+    # A large network is millions of small objects in no cycle, which the collector would keep scanning.
     gc.freeze()
     gc.set_threshold(100_000, 20, 100)
     sys.setswitchinterval(0.001)  # A message passes three threads, and each may wait this long.

@@ -15,8 +15,8 @@ from jcrs_ryu.solver.adaptive.method import AdaptiveIteration
 from jcrs_ryu.solver.admm.method import AdmmIteration
 from jcrs_ryu.solver.arrays import ArrayProblem, to_arrays
 from jcrs_ryu.solver.fixed_routes import FixedRouteIteration
-from jcrs_ryu.solver.iteration import Iteration, Solution
-from jcrs_ryu.solver.max_min import MaxMinIteration, WaterFilling
+from jcrs_ryu.solver.iteration import Method, Solution
+from jcrs_ryu.solver.max_min import Levels, WaterFilling
 from jcrs_ryu.solver.memory import check_fits
 from jcrs_ryu.solver.routing import push
 
@@ -25,30 +25,30 @@ class Planner(ABC):
     def __init__(self, settings: Settings) -> None:
         self._settings = settings
         self._problem: Problem | None = None
-        self._iteration: Iteration | None = None
+        self._method: Method | None = None
         self._latest: tuple[Solution, Plan] | None = None
 
     def advance(self, problem: Problem, slots: int) -> Plan:
         """Run up to this many more slots. A changed problem starts from the state that the last one left."""
         if not problem.sessions:
             return _idle_plan(problem)
-        if self._iteration is None or problem != self._problem:
+        if self._method is None or problem != self._problem:
             arrays = to_arrays(with_hosts(problem))
             check_fits(arrays)
-            self._problem, self._iteration = problem, self._start(arrays, self._iteration)
-        solution = self._iteration.advance(slots)
+            self._problem, self._method = problem, self._start(arrays, self._method)
+        solution = self._method.advance(slots)
         if self._latest is None or self._latest[0] is not solution:
-            self._latest = solution, self._named(*without_hosts(problem, self._iteration.arrays, solution))
+            self._latest = solution, self._named(*without_hosts(problem, self._method.arrays, solution))
         return self._latest[1]
 
     def fork(self) -> Planner:
         """Return a planner that starts from this one's state and leaves it alone."""
         twin = type(self)(self._settings)
-        twin._iteration = self._iteration
+        twin._method = self._method
         return twin
 
     @abstractmethod
-    def _start(self, arrays: ArrayProblem, previous: Iteration | None) -> Iteration:
+    def _start(self, arrays: ArrayProblem, previous: Method | None) -> Method:
         """Begin work on a new problem."""
 
     def _named(self, arrays: ArrayProblem, solution: Solution) -> Plan:
@@ -77,11 +77,11 @@ class Planner(ABC):
 class JointPlanner(Planner):
     """Rates and routes together."""
 
-    def _start(self, arrays: ArrayProblem, previous: Iteration | None) -> Iteration:
+    def _start(self, arrays: ArrayProblem, previous: Method | None) -> Method:
         settings = self._settings
         if settings.algorithm == "adaptive":
             if arrays.is_max_min:
-                return MaxMinIteration(arrays, settings.gap)
+                return Levels(arrays)
             return AdaptiveIteration(arrays, settings.gap, previous)
         if arrays.is_max_min:
             raise InputError("admm needs a utility, and max-min fairness (alpha inf) has none; use adaptive")
@@ -91,7 +91,7 @@ class JointPlanner(Planner):
 class EcmpPlanner(Planner):
     """Equal splits over shortest paths, and the best rates that those routes can carry."""
 
-    def _start(self, arrays: ArrayProblem, previous: Iteration | None) -> Iteration:
+    def _start(self, arrays: ArrayProblem, previous: Method | None) -> Method:
         return (WaterFilling if arrays.is_max_min else FixedRouteIteration)(arrays, self._settings.gap)
 
 

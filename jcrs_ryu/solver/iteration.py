@@ -5,6 +5,7 @@ from __future__ import annotations
 import math
 from abc import ABC, abstractmethod
 from dataclasses import dataclass, replace
+from typing import Protocol
 
 import numpy as np
 
@@ -23,6 +24,15 @@ class Solution:
     source_rates: Floats
     gap: float
     slots: int
+
+
+class Method(Protocol):
+    """A way to solve one problem."""
+
+    arrays: ArrayProblem
+
+    def advance(self, count: int) -> Solution:
+        """Run up to this many slots, and return the best answer so far."""
 
 
 class Iteration(ABC):

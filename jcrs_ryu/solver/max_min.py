@@ -1,86 +1,114 @@
-"""Max-min fairness: raise every session's rate for each unit of weight together, and fix those that stop."""
+"""Max-min fairness: raise every session's rate for each unit of weight together, and fix those that stop.
+
+Each level is a linear program that the levels below leave almost no room in. The slot updates crawl on
+those, and the simplex method, started from the last level's basis, takes few steps.
+"""
 
 from __future__ import annotations
 
 from dataclasses import replace
+from typing import Any
 
 import numpy as np
 
+from jcrs_ryu.model.errors import InputError, RunError
 from jcrs_ryu.solver import certificate, feasible
 from jcrs_ryu.solver.adaptive.method import AdaptiveIteration
-from jcrs_ryu.solver.arrays import ArrayProblem, Demand, Floats
+from jcrs_ryu.solver.arrays import ArrayProblem, Demand, Floats, Ints
 from jcrs_ryu.solver.fixed_routes import FixedRouteIteration
 from jcrs_ryu.solver.iteration import Solution
-from jcrs_ryu.solver.routing import along_routes
+from jcrs_ryu.solver.paths import ecmp_routing
+from jcrs_ryu.solver.routing import along_routes, routing_from_rates
 
-# A session whose path costs this share of the dearest is taken to be at a bottleneck.
-_STOPPED_PRICE = 0.02
+MAX_PAIRS = 50_000
+# Fixing a rate exactly at its level could make the next program infeasible by rounding.
+_SLACK = 1e-8
 
 
-class MaxMinIteration(AdaptiveIteration):
-    """One level after another, each certified against the most that prices allow given the levels below.
+class Levels:
+    """The program's columns are r[link, destination], x[session] and the level. `slots` counts levels."""
 
-    The gap is the most by which a session falls short of its level's bound, and 1 until all have one.
-    """
-
-    def __init__(self, arrays: ArrayProblem, target_gap: float) -> None:
-        demand = self._asked = arrays.demand
-        # Fixed rates lie a little above what must be reached, since an iterate only approaches them.
-        low = demand.min_rate * (1 + target_gap / 4)
-        own = demand._replace(min_rate=low, max_rate=np.maximum(demand.max_rate, low))
-        super().__init__(replace(arrays, demand=own), target_gap)
-        self._least, self._bounds = demand.min_rate.copy(), demand.min_rate.copy()
-        self.state.level[0] = (self.state.source_rates / demand.weight).min()
-        self._begin_level()
-
-    def _begin_level(self) -> None:
-        demand, state = self.arrays.demand, self.state
-        self._bound, self._began_at = np.inf, self.slots
-        state.source_rates[:] = _at_level(demand, state.level[0])
-        self._marginals[:] = len(demand.weight) / state.source_rates.sum()
-        for stale in (state.virtual_queues, state.link_prices):
-            stale.fill(0)
-        self._restart()
-        self._next_check = self.slots + self._interval()
-
-    def _interval(self) -> int:
-        return max(20, (self.slots - self._began_at) // 8)
-
-    def _retune(self) -> bool:
-        self._marginals[:] = len(self._marginals) / self.state.source_rates.sum()
-        super()._retune()
-        return True
-
-    def _certify(self) -> Solution:
-        graph, demand, gap = self.arrays.graph, self.arrays.demand, self.target_gap
-        link_prices = self._link_prices()
-        prices = self._path_prices(link_prices)
-        if self._asked.min_rate.any():
-            self._check_minimums(replace(self.arrays, demand=self._asked), link_prices)
-        self._bound = min(self._bound, _highest_level(demand, prices, graph.capacity @ link_prices))
-        routing, bounds = self._routing(), _at_level(demand, self._bound)
-        rates = feasible.relieve(graph, demand, routing, bounds)
-
-        rising = bounds > demand.min_rate
-        needed = np.where(rising, (1 - gap / 2) * bounds, (3 * bounds + self._least) / 4)
-        free = demand.min_rate < demand.max_rate
-        if (rates >= needed).all() and free.any():
-            stopped = free & (
-                (bounds >= demand.max_rate) | (prices > _STOPPED_PRICE * prices[rising].max(initial=0))
+    def __init__(self, arrays: ArrayProblem) -> None:
+        links, _, destinations, _ = arrays.shape
+        if links * destinations > MAX_PAIRS:
+            raise InputError(
+                f"max-min fairness takes up to {MAX_PAIRS:,} links × destinations, and this has "
+                f"{links * destinations:,}; alpha 8 comes near it at any size"
             )
-            fresh = stopped & rising
-            self._bounds[fresh] = bounds[fresh]
-            self._least[fresh] = np.maximum(self._least[fresh], (1 - gap) * bounds[fresh])
-            demand.min_rate[:] = np.minimum(demand.min_rate, rates)
-            demand.min_rate[fresh] = np.maximum((1 - 0.7 * gap) * bounds[fresh], demand.min_rate[fresh])
-            demand.max_rate[stopped | ~free] = demand.min_rate[stopped | ~free]
-            self.state.level[0] = self._bound
-            self._begin_level()
-        rates = np.minimum(rates, self._asked.max_rate)
-        if (demand.min_rate < demand.max_rate).any() or (rates < self._least).any():
-            return Solution(routing, rates, 1.0, self.slots)
-        short = 1 - rates / np.maximum(self._bounds, rates)
-        return Solution(self._polish(routing, rates), rates, float(short.max()), self.slots)
+        self.arrays = arrays
+        self._answer: Solution | None = None
+
+    def advance(self, count: int) -> Solution:
+        self._answer = self._answer or self._solve()
+        return self._answer
+
+    def _solve(self) -> Solution:
+        graph, demand = self.arrays.graph, self.arrays.demand
+        if demand.min_rate.any():  # Raises, with the names of the sessions, if they cannot be met.
+            logs = demand._replace(alpha=np.ones_like(demand.alpha))
+            AdaptiveIteration(replace(self.arrays, demand=logs), 0.05).advance(20_000)
+        links, _, destinations, sessions = self.arrays.shape
+        pairs, program = links * destinations, _program(self.arrays)
+        rising, levels = np.ones(sessions, bool), 0
+        while rising.any():
+            solved, levels = _run(program), levels + 1
+            rates = np.array(solved.col_value[pairs:-1])
+            # A session with a price on its tie to the level is at the level in every optimum.
+            prices = np.abs(solved.row_dual[:sessions]) * demand.weight * rising
+            stopped = np.flatnonzero(prices > 1e-6 * prices.max())
+            fixed = np.maximum(rates[stopped] * (1 - _SLACK), demand.min_rate[stopped])
+            program.changeColsBounds(len(stopped), pairs + stopped, fixed, fixed)
+            for session in stopped:
+                program.changeRowBounds(session, -np.inf, np.inf)
+            rising[stopped] = False
+        # Of the routes that carry these rates, take those with the fewest hops.
+        program.changeColsCost(
+            pairs + sessions + 1, np.arange(pairs + sessions + 1), np.arange(pairs + sessions + 1) < pairs
+        )
+        values = np.array(_run(program).col_value)
+        shortest = ecmp_routing(graph, demand.destinations)
+        link_rates = values[:pairs].reshape(links, destinations)
+        routing = routing_from_rates(graph, demand.destinations, link_rates, shortest, 1e-9)
+        rates = feasible.relieve(graph, demand, routing, values[pairs:-1])
+        return Solution(routing, rates, float((1 - rates / values[pairs:-1]).max()) + _SLACK, levels)
+
+
+def _program(arrays: ArrayProblem) -> Any:
+    """The rows are each session's tie to the level, each link's capacity, and each virtual queue's balance."""
+    import highspy
+
+    graph, demand = arrays.graph, arrays.demand
+    links, nodes, destinations, sessions = arrays.shape
+    link, column = np.divmod(np.arange(links * destinations), destinations)
+    queues = sessions + links
+    low = np.concatenate((np.zeros(sessions), np.full(links, -np.inf), np.zeros(nodes * destinations)))
+    high = np.concatenate((np.full(sessions, np.inf), graph.capacity, np.zeros(nodes * destinations)))
+    high[queues + demand.destinations * destinations + np.arange(destinations)] = np.inf
+    program = highspy.Highs()
+    program.setOptionValue("output_flag", False)
+    program.addRows(len(low), low, high, 0, np.zeros(len(low)), [], [])
+
+    def add(rows: list[Ints], values: list[int], lows: Floats, highs: Floats) -> None:
+        count, indices = len(lows), np.column_stack(rows).ravel()
+        starts = len(rows) * np.arange(count)
+        program.addCols(
+            count, np.zeros(count), lows, highs, len(indices), starts, indices, np.tile(values, count)
+        )
+
+    leaves, enters = (queues + end[link] * destinations + column for end in (graph.tail, graph.head))
+    add([sessions + link, leaves, enters], [1, -1, 1], np.zeros(len(link)), np.full(len(link), np.inf))
+    own_queue = queues + demand.source * destinations + demand.column
+    add([np.arange(sessions), own_queue], [1, 1], demand.min_rate, demand.max_rate)
+    program.addCol(-1.0, 0.0, np.inf, sessions, np.arange(sessions), -demand.weight)
+    return program
+
+
+def _run(program: Any) -> Any:
+    program.run()
+    status = program.modelStatusToString(program.getModelStatus())
+    if status != "Optimal":
+        raise RunError(f"a level of max-min fairness could not be solved ({status}); try alpha 8")
+    return program.getSolution()
 
 
 class WaterFilling(FixedRouteIteration):
@@ -109,16 +137,3 @@ class WaterFilling(FixedRouteIteration):
 
 def _at_level(demand: Demand, level: float) -> Floats:
     return np.clip(demand.weight * level, demand.min_rate, demand.max_rate)
-
-
-def _highest_level(demand: Demand, prices: Floats, worth: float) -> float:
-    """Return the level at which the sessions, on their cheapest paths, would pay all the network is worth."""
-    kinks = np.concatenate((demand.min_rate, demand.max_rate)) / np.tile(demand.weight, 2)
-    order = np.argsort(kinks, kind="stable")
-    slopes = np.concatenate((demand.weight * prices, -demand.weight * prices))[order].cumsum()
-    paid = prices @ demand.min_rate + np.append(0, (slopes[:-1] * np.diff(kinks[order])).cumsum())
-    beyond = np.flatnonzero(paid > worth * (1 + 1e-9))
-    if not len(beyond) or not beyond[0]:
-        return float(kinks.max())
-    last = beyond[0] - 1
-    return float(kinks[order[last]] + max(worth - paid[last], 0) / slopes[last])

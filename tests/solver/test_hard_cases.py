@@ -10,7 +10,7 @@ import pytest
 from jcrs_ryu import AlphaFair, InputError, Session, solve
 from jcrs_ryu.model.problem import Problem
 from jcrs_ryu.model.settings import Settings
-from jcrs_ryu.plan.planners import best_plan, planner_for
+from jcrs_ryu.plan.planners import best_plan
 from jcrs_ryu.solver import memory
 from tests.problems import assert_valid, network_of, optimum, random_problem, true_gap
 
@@ -19,7 +19,9 @@ from tests.problems import assert_valid, network_of, optimum, random_problem, tr
 @pytest.mark.parametrize("seed", range(3))
 def test_all_pairs_with_capacities_and_weights_far_apart(seed, alpha):
     rng = np.random.default_rng(seed)
-    pairs = [(n, rng.integers(n)) for n in range(1, 20)] + [rng.choice(20, 2, replace=False) for _ in range(8)]
+    pairs = [(n, rng.integers(n)) for n in range(1, 20)] + [
+        rng.choice(20, 2, replace=False) for _ in range(8)
+    ]
     network = network_of(*((f"n{a}", f"n{b}", 25_000 ** rng.random()) for a, b in pairs))
     ends = permutations(network.nodes, 2)
     plan = solve(network, [Session(a + b, a, b, AlphaFair(1000 ** rng.random(), alpha)) for a, b in ends])
@@ -96,7 +98,6 @@ def test_max_min_fairness_matches_a_sequence_of_linear_programs(seed, scheme):
 @pytest.mark.parametrize("seed", range(8))
 def test_max_min_converges_on_larger_networks(seed):
     problem = max_min(random_problem(seed, nodes=20, extra_edges=15, sessions=30, limits=seed % 2 == 1))
-    assert_valid(planner_for(Settings()).advance(problem, 50))
     plan = best_plan(problem, Settings())
     assert_valid(plan)
     assert plan.converged
@@ -111,5 +112,7 @@ def test_max_min_is_for_all_sessions_or_none():
 def test_a_problem_too_large_for_memory_is_refused_with_its_size(monkeypatch):
     monkeypatch.setattr(memory, "available_bytes", lambda: 2e8)
     network = network_of(*((f"n{n}", f"n{n + 1}", 1) for n in range(2000)))
-    with pytest.raises(InputError, match=r"2,000 destinations need about 1\.1 GB of memory, and 0\.2 GB is free"):
+    with pytest.raises(
+        InputError, match=r"2,000 destinations need about 1\.1 GB of memory, and 0\.2 GB is free"
+    ):
         solve(network, [Session(f"s{n}", f"n{n}", f"n{n + 1}") for n in range(2000)])

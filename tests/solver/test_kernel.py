@@ -53,7 +53,9 @@ def test_a_sessions_step_solves_its_equation(weight, alpha, price, stiffness, gu
 @pytest.mark.parametrize(("dtype", "tolerance"), [(np.float64, 1e-8), (np.float32, 2e-3)])
 @pytest.mark.parametrize(("seed", "alphas"), [(0, (1,)), (1, (0, 0.5, 1, 2))])
 def test_the_adaptive_kernel_and_its_reference_agree(seed, alphas, dtype, tolerance):
-    arrays = to_arrays(random_problem(seed, nodes=30, extra_edges=30, sessions=60, alphas=alphas, limits=True))
+    arrays = to_arrays(
+        random_problem(seed, nodes=30, extra_edges=30, sessions=60, alphas=alphas, limits=True)
+    )
     iteration = AdaptiveIteration(arrays, 1e-3 if dtype is np.float32 else 1e-6)
     iteration.advance(15)
     fast, steps = iteration.state, iteration.steps

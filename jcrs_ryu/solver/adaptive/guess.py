@@ -17,7 +17,7 @@ def fill(arrays: ArrayProblem, state: State) -> None:
     graph, demand = arrays.graph, arrays.demand
     routing = ecmp_routing(graph, demand.destinations, graph.capacity**-0.6)
     # A log utility stands in for one that these steps would not settle for.
-    suited = (demand.alpha >= 1) & (demand.alpha < np.inf)
+    suited = demand.alpha >= 1
     alpha, weight = np.where(suited, demand.alpha, 1), np.where(demand.weight > 0, demand.weight, 1)
     prices = graph.capacity ** -alpha.min()
     for _ in range(_ROUNDS):

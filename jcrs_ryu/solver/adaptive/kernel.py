@@ -59,8 +59,6 @@ def _run_compiled(
             prices[f] = state.virtual_queues[demand.source[f], demand.column[f]]
         if all_log:
             _log_rates(demand, steps.source, prices, state.source_rates, wanted)
-        elif demand.alpha[0] == math.inf:
-            _level_rates(demand, steps.source, prices, state, wanted)
         else:
             _alpha_fair_rates(demand, steps.source, prices, state.source_rates, wanted)
         _update_queues(demand, steps, state, wanted, relaxation)
@@ -131,23 +129,6 @@ def _alpha_fair_rates(demand: Demand, sizes: Floats, prices: Floats, rates: Floa
             price = prices[f] - rates[f] / sizes[f]
             rate = alpha_fair_rate(demand.weight[f], demand.alpha[f], price, 1 / sizes[f], wanted[f])
             wanted[f] = min(max(rate, demand.min_rate[f]), demand.max_rate[f])
-
-
-@compiled
-def _level_rates(demand: Demand, sizes: Floats, prices: Floats, state: State, wanted: Floats) -> None:
-    """Max-min fairness: the sessions that are free to move are one, with a log utility of their level."""
-    weight, level = demand.weight, state.level[0]
-    price = stiffness = top = 0.0
-    for f in range(len(wanted)):
-        if demand.min_rate[f] < demand.max_rate[f]:
-            top = max(top, demand.max_rate[f] / weight[f])
-            if demand.min_rate[f] <= weight[f] * level <= demand.max_rate[f] * (1 + 1e-12):
-                price += weight[f] * (prices[f] - state.source_rates[f] / sizes[f])
-                stiffness += weight[f] ** 2 / sizes[f]
-    level = alpha_fair_rate(float(len(wanted)), 1.0, price, stiffness, level) if stiffness else 1.02 * level
-    state.level[0] = level = min(level, top)
-    for f in range(len(wanted)):
-        wanted[f] = min(max(weight[f] * level, demand.min_rate[f]), demand.max_rate[f])
 
 
 @compiled

@@ -11,7 +11,7 @@ from jcrs_ryu.solver.adaptive import guess, kernel, scaling
 from jcrs_ryu.solver.adaptive.state import State, empty_state, empty_steps
 from jcrs_ryu.solver.arrays import ArrayProblem, Floats
 from jcrs_ryu.solver.carry import Carry
-from jcrs_ryu.solver.iteration import Iteration, Solution
+from jcrs_ryu.solver.iteration import Method, Solution
 from jcrs_ryu.solver.joint import JointIteration
 from jcrs_ryu.solver.lanes import table
 
@@ -22,23 +22,23 @@ _SINGLE_GAP, _SINGLE_ALPHA, _SINGLE_SLOTS = 1e-4, 2, 3000
 class AdaptiveIteration(JointIteration):
     """The runs between restarts grow ever longer, and at fixed steps the method is proved to converge."""
 
-    def __init__(self, arrays: ArrayProblem, target_gap: float, warm: Iteration | None = None) -> None:
+    def __init__(self, arrays: ArrayProblem, target_gap: float, warm: Method | None = None) -> None:
         super().__init__(arrays, target_gap)
         single = (
             target_gap >= _SINGLE_GAP and not arrays.custom and arrays.demand.alpha.max() <= _SINGLE_ALPHA
         )
-        self._began_at = self._checked_at = 0
+        self._checked_at = 0
         self._mean_prices = np.zeros(len(arrays.graph.tail))
         self._allocate(np.float32 if single else np.float64)
         guess.fill(arrays, self.state)
-        self.steps.balance[:] = 1 if arrays.is_max_min else 1 / max(arrays.demand.alpha.mean(), 1)
-        if type(warm) is AdaptiveIteration:
+        self.steps.balance[:] = 1 / max(arrays.demand.alpha.mean(), 1)
+        if isinstance(warm, AdaptiveIteration):
             self._carry_over(warm)
         self._restart()
         self._strain, self._gap_per_strain, self._certified_at = math.inf, 0.2, 0
         self._next_check = self._interval()
         # Without curvature the iterates circle, and less relaxation damps that.
-        self._relaxation = 1.6 if np.isin(arrays.demand.alpha, (0, math.inf)).any() else 1.85
+        self._relaxation = 1.6 if (arrays.demand.alpha == 0).any() else 1.85
 
     def _allocate(self, dtype: DTypeLike) -> None:
         _, nodes, columns, sessions = self.arrays.shape
@@ -69,7 +69,7 @@ class AdaptiveIteration(JointIteration):
         for f, utility in arrays.custom.items():
             self._marginals[f] = max(utility.marginal(max(self.state.source_rates[f], 1e-9)), 1e-3)
         # A run that takes this long is waiting for a rate to grow from nearly nothing.
-        daring = 1 + ((self.slots - self._began_at) / 1000) ** 3
+        daring = 1 + (self.slots / 1000) ** 2
         return scaling.rescale(
             arrays.graph,
             arrays.demand,

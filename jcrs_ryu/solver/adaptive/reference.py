@@ -40,5 +40,4 @@ def slot(graph: Graph, demand: Demand, steps: Steps, state: State, relaxation: f
         prices,
         state.price_sums + prices,
         imbalance,
-        state.level,
     )

@@ -55,7 +55,7 @@ def rescale(
     paid = _scale_sessions(demand, steps, state, marginals, traffic, columns, daring)
     strain = _strain(demand, state, columns) / paid.sum()
     for d in range(len(paid)):
-        steps.hop_cost[0, d] = _HOP_SHARE * min(strain, 0.1) * paid[d] / max(columns[_CARRIED, d], 1e-30)
+        steps.hop_cost[0, d] = _HOP_SHARE * min(strain, 0.1) * paid[d] / columns[_CARRIED, d]
     _scale_links(graph, steps, state, traffic, columns)
     for f in range(len(marginals)):
         steps.queue[demand.source[f], demand.column[f]] += steps.source[f]
@@ -142,7 +142,7 @@ def _scale_sessions(
         rate = max(rates[f], 1e-9 if alpha >= 1 else max(0.1 * mean, 1e-3 * demand.max_rate[f]))
         if alpha == 1:
             marginals[f] = demand.weight[f] / rate
-        elif 0 <= alpha < math.inf:
+        elif alpha >= 0:
             marginals[f] = demand.weight[f] * rate**-alpha
         price = max(marginals[f], state.virtual_queues[node, d])
         size, old = (
@@ -153,11 +153,12 @@ def _scale_sessions(
             steps.source[f],
         )
         steps.source[f] = min(max(size, old / _MOST_CHANGE), old * _MOST_CHANGE) if old else size
-        # Above its minimum a session pays what the rate is worth to it. More is noise, and would feed on itself.
-        held_up = rates[f] <= 1.001 * demand.min_rate[f] or alpha == math.inf
+        # Above its minimum a session pays what the rate is worth to it. More is noise that feeds on itself.
+        held_up = rates[f] <= 1.001 * demand.min_rate[f]
         paid[d] += rate * (price if held_up else min(price, 2 * marginals[f]))
         roots[d] += math.sqrt(rate)
         traffic[node, d] += rate / 2
+        columns[_CARRIED, d] += rate / 2
     columns[_PRICE, count:] = 1
     for d in range(count):
         sessions = demand.column_start[d + 1] - demand.column_start[d]
@@ -170,7 +171,7 @@ def _scale_sessions(
 
 @compiled
 def _strain(demand: Demand, state: State, columns: Table) -> float:
-    """Also lift any λ that is far below zero: none is at the optimum, and its steps would never bring it back."""
+    """Also lift any λ far below zero, where none belongs: its steps would never bring it back."""
     for d in range(len(demand.destinations)):
         state.imbalance[demand.destinations[d], d] = 0
     zero, strain = splat(columns, 0), 0.0

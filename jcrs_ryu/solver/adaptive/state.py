@@ -15,7 +15,7 @@ class State(NamedTuple):
     """r[link, destination], x[session] and λ[node, destination].
 
     `link_prices` are the projections' thresholds θ, and `price_sums` adds them up. `imbalance` is what
-    last moved λ, and `level[0]` is the rate for each unit of weight under max-min fairness.
+    last moved λ.
     """
 
     link_rates: Table
@@ -24,7 +24,6 @@ class State(NamedTuple):
     link_prices: Floats
     price_sums: Floats
     imbalance: Table
-    level: Floats
 
 
 class Steps(NamedTuple):
@@ -43,7 +42,7 @@ class Steps(NamedTuple):
 def empty_state(arrays: ArrayProblem, dtype: DTypeLike) -> State:
     links, nodes, columns, sessions = arrays.shape
     rates, queues, imbalance = (table(rows, columns, dtype) for rows in (links, nodes, nodes))
-    return State(rates, np.zeros(sessions), queues, np.zeros(links), np.zeros(links), imbalance, np.ones(1))
+    return State(rates, np.zeros(sessions), queues, np.zeros(links), np.zeros(links), imbalance)
 
 
 def empty_steps(arrays: ArrayProblem, dtype: DTypeLike) -> Steps:

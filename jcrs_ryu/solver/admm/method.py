@@ -8,13 +8,13 @@ from jcrs_ryu.solver.admm import kernel
 from jcrs_ryu.solver.admm.state import State, empty_state, paper_steps
 from jcrs_ryu.solver.arrays import ArrayProblem, Floats
 from jcrs_ryu.solver.carry import Carry
-from jcrs_ryu.solver.iteration import Iteration
+from jcrs_ryu.solver.iteration import Method
 from jcrs_ryu.solver.joint import JointIteration
 
 
 class AdmmIteration(JointIteration):
     def __init__(
-        self, arrays: ArrayProblem, target_gap: float, rho: float, warm: Iteration | None = None
+        self, arrays: ArrayProblem, target_gap: float, rho: float, warm: Method | None = None
     ) -> None:
         super().__init__(arrays, target_gap)
         self.state: State = empty_state(arrays)

@@ -1,0 +1,1 @@
+"""Algorithms slot by slot, with physical queues, and the paper's experiments."""

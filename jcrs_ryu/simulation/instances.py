@@ -1,0 +1,32 @@
+"""The paper's networks."""
+
+from __future__ import annotations
+
+import numpy as np
+
+from jcrs_ryu.formats.generators import random_cables
+from jcrs_ryu.model.network import Link, Network
+from jcrs_ryu.model.problem import Problem
+from jcrs_ryu.model.session import Session
+from jcrs_ryu.model.units import MBPS
+from jcrs_ryu.model.utility import AlphaFair
+
+
+def random_instance(nodes: int, edges: int, sessions: int, seed: int) -> Problem:
+    """A connected Erdős–Rényi graph with a link each way on each edge, and sessions from distinct nodes.
+
+    Capacities, in Mbit/s, and weights are uniform on (0, 1].
+    """
+    rng = np.random.default_rng([nodes, edges, sessions, seed])
+    arcs = [arc for a, b in random_cables(nodes, edges, int(rng.integers(2**31))) for arc in ((a, b), (b, a))]
+    links = [Link(f"{a}->{b}", str(a), str(b), MBPS * (1 - rng.random())) for a, b in arcs]
+    ends = [(a, (a + rng.integers(1, nodes)) % nodes) for a in rng.choice(nodes, sessions, replace=False)]
+    made = (Session(f"{a}->{b}", str(a), str(b), AlphaFair(1 - rng.random())) for a, b in ends)
+    return Problem(Network([str(node) for node in range(nodes)], links), tuple(made))
+
+
+def benchmark_instance() -> Problem:
+    """A stand-in for Yu and Neely's network, whose links we could not find, with its optimum of (1.2, 1.8)."""
+    arcs = ("12", "13", "24", "34", "35", "46", "54", "56")
+    network = Network("123456", [Link(f"{arc[0]}->{arc[1]}", arc[0], arc[1], MBPS) for arc in arcs])
+    return Problem(network, (Session("1->6", "1", "6"), Session("3->4", "3", "4", AlphaFair(1.5))))
