@@ -66,3 +66,16 @@ def test_the_adaptive_kernel_and_its_reference_agree(seed, alphas, dtype, tolera
         plain = adaptive_reference.slot(arrays.graph, arrays.demand, double, plain, 1.5)
     for ours, theirs in zip(fast[:4], plain):
         np.testing.assert_allclose(ours, theirs, rtol=tolerance, atol=tolerance)
+
+
+def test_two_threads_give_what_one_does(monkeypatch):
+    arrays, states = to_arrays(random_problem(0, nodes=30, extra_edges=30, sessions=61)), []
+    monkeypatch.setattr(adaptive_kernel, "has_two_cores", lambda: True)
+    for pairs in (0, 10**9):
+        monkeypatch.setattr(adaptive_kernel, "_PAIRS_FOR_TWO_CORES", pairs)
+        iteration = AdaptiveIteration(arrays, 1e-6)
+        iteration.advance(40)
+        states.append(iteration.state)
+    assert states[0].other_imbalance.any()
+    for two, one in zip(states[0][:4], states[1]):
+        np.testing.assert_allclose(two, one, rtol=1e-6, atol=1e-9)

@@ -3,20 +3,23 @@
 from __future__ import annotations
 
 import math
+from functools import partial
 
 import numpy as np
 
 from jcrs_ryu.solver.adaptive.state import State, Steps
-from jcrs_ryu.solver.arrays import ArrayProblem, Demand, Floats, Graph
+from jcrs_ryu.solver.arrays import CUSTOM, ArrayProblem, Demand, Floats, Graph, Ints
 from jcrs_ryu.solver.congestion import alpha_fair_rate, update_custom_rates
 from jcrs_ryu.solver.jit import compiled
 from jcrs_ryu.solver.lanes import LANES, Table, if_positive, larger, load, splat, store, total
+from jcrs_ryu.solver.teamwork import has_two_cores, meet, run_parts
 
 # A rate that decays for ever would reach the denormal floats, which are many times slower.
 _NEGLIGIBLE = 1e-20
 # Within this share of the capacity, one step of Newton's method is taken on trust. It is exact unless a
 # rate leaves or reaches zero, and then the next slot mends it.
 _ONE_STEP_EXCESS = 0.3
+_PAIRS_FOR_TWO_CORES = 200_000
 
 
 def run_slots(
@@ -27,20 +30,23 @@ def run_slots(
     relaxation: float,
     tolerance: float = _ONE_STEP_EXCESS,
 ) -> None:
-    graph, demand = arrays.graph, arrays.demand
-    wanted = state.source_rates.copy()
+    graph, demand, wanted = arrays.graph, arrays.demand, state.source_rates.copy()
+    parts = 2 if state.link_rates.size > _PAIRS_FOR_TWO_CORES and not arrays.custom and has_two_cores() else 1
+
+    def work(slots: int, part: int, gate: Ints) -> None:
+        _run_part(graph, demand, steps, state, wanted, slots, relaxation, tolerance, part, parts, gate)
+
     if not arrays.custom:
-        _run_compiled(graph, demand, steps, state, wanted, count, relaxation, tolerance)
-        return
-    for _ in range(count):
+        run_parts(partial(work, count), parts)
+    for _ in range(count if arrays.custom else 0):
         prices = state.virtual_queues[demand.source, demand.column].astype(float)
         wanted[:] = state.source_rates
         update_custom_rates(arrays, prices, 1 / steps.source, wanted)
-        _run_compiled(graph, demand, steps, state, wanted, 1, relaxation, tolerance)
+        run_parts(partial(work, 1), 1)
 
 
 @compiled
-def _run_compiled(
+def _run_part(
     graph: Graph,
     demand: Demand,
     steps: Steps,
@@ -49,30 +55,71 @@ def _run_compiled(
     count: int,
     relaxation: float,
     tolerance: float,
+    part: int,
+    parts: int,
+    gate: Ints,
 ) -> None:
-    point, prices = np.empty_like(steps.hop_cost), np.empty_like(wanted)
-    all_log = (demand.alpha == 1).all()
+    """Each part takes its share of the links, sessions and nodes, and adds up an imbalance of its own."""
+    links, sessions, nodes = len(graph.tail), len(wanted), len(state.virtual_queues)
+    imbalance = state.other_imbalance if part else state.imbalance
+    point, all_log = np.empty_like(steps.hop_cost), (demand.alpha == 1).all()
+    own = slice(part * sessions // parts, (part + 1) * sessions // parts)
+    source, column, sizes, rates, wanted = (
+        demand.source[own],
+        demand.column[own],
+        steps.source[own],
+        state.source_rates[own],
+        wanted[own],
+    )
+    weight, alpha, low, high = (
+        demand.weight[own],
+        demand.alpha[own],
+        demand.min_rate[own],
+        demand.max_rate[own],
+    )
+    centres, own_links = np.empty_like(wanted), range(part * links // parts, (part + 1) * links // parts)
     for _ in range(count):
-        state.imbalance.fill(0)
-        _route(graph, steps, state, point, relaxation, tolerance)
-        for f in range(len(prices)):
-            prices[f] = state.virtual_queues[demand.source[f], demand.column[f]]
-        if all_log:
-            _log_rates(demand, steps.source, prices, state.source_rates, wanted)
-        else:
-            _alpha_fair_rates(demand, steps.source, prices, state.source_rates, wanted)
-        _update_queues(demand, steps, state, wanted, relaxation)
+        imbalance.fill(0)
+        _route(graph, steps, state, own_links, imbalance, point, relaxation, tolerance)
+        for f in range(len(rates)):
+            centres[f] = rates[f] - sizes[f] * state.virtual_queues[source[f], column[f]]
+        for f in range(len(rates) if all_log else 0):
+            # The usual case, free of branches so that it vectorises.
+            pull = sizes[f] * weight[f]
+            half_sum = (abs(centres[f]) + math.sqrt(centres[f] * centres[f] + 4 * pull)) / 2
+            wanted[f] = half_sum if centres[f] > 0 else pull / half_sum
+        for f in range(0 if all_log else len(rates)):
+            if alpha[f] != CUSTOM:
+                wanted[f] = alpha_fair_rate(
+                    weight[f], alpha[f], -centres[f] / sizes[f], 1 / sizes[f], wanted[f]
+                )
+        for f in range(len(rates)):
+            wanted[f] = min(max(wanted[f], low[f]), high[f])
+            imbalance[source[f], column[f]] += 2 * wanted[f] - rates[f]
+            rates[f] = wanted[f] + (relaxation - 1) * (wanted[f] - rates[f]) + 1e-100
+        meet(gate, parts)
+        _update_queues(
+            steps, state, range(part * nodes // parts, (part + 1) * nodes // parts), parts, relaxation
+        )
+        meet(gate, parts)
 
 
 @compiled
 def _route(
-    graph: Graph, steps: Steps, state: State, point: Table, relaxation: float, tolerance: float
+    graph: Graph,
+    steps: Steps,
+    state: State,
+    links: range,
+    imbalance: Table,
+    point: Table,
+    relaxation: float,
+    tolerance: float,
 ) -> None:
     """Project each link's rates. Newton's method finds θ from the last slot's, mostly in one step."""
-    rates, queues, imbalance, sizes = state.link_rates, state.virtual_queues, state.imbalance, steps.link
+    rates, queues, sizes = state.link_rates, state.virtual_queues, steps.link
     zero, relax, tiny = splat(rates, 0), splat(rates, relaxation), splat(rates, _NEGLIGIBLE)
     width = rates.shape[1]
-    for link in range(len(graph.tail)):
+    for link in links:
         m, n, capacity, price = (
             graph.tail[link],
             graph.head[link],
@@ -113,32 +160,12 @@ def _route(
 
 
 @compiled
-def _log_rates(demand: Demand, sizes: Floats, prices: Floats, rates: Floats, wanted: Floats) -> None:
-    """The usual case, free of branches so that it vectorises."""
-    weight, low, high = demand.weight, demand.min_rate, demand.max_rate
-    for f in range(len(rates)):
-        centre, pull = rates[f] - sizes[f] * prices[f], sizes[f] * weight[f]
-        half_sum = (abs(centre) + math.sqrt(centre * centre + 4 * pull)) / 2
-        wanted[f] = min(max(half_sum if centre > 0 else pull / half_sum, low[f]), high[f])
-
-
-@compiled
-def _alpha_fair_rates(demand: Demand, sizes: Floats, prices: Floats, rates: Floats, wanted: Floats) -> None:
-    for f in range(len(rates)):
-        if demand.alpha[f] >= 0:
-            price = prices[f] - rates[f] / sizes[f]
-            rate = alpha_fair_rate(demand.weight[f], demand.alpha[f], price, 1 / sizes[f], wanted[f])
-            wanted[f] = min(max(rate, demand.min_rate[f]), demand.max_rate[f])
-
-
-@compiled
-def _update_queues(demand: Demand, steps: Steps, state: State, wanted: Floats, relaxation: float) -> None:
-    rates, queues, imbalance = state.source_rates, state.virtual_queues, state.imbalance
-    for f in range(len(rates)):
-        imbalance[demand.source[f], demand.column[f]] += 2 * wanted[f] - rates[f]
-        rates[f] = wanted[f] + (relaxation - 1) * (wanted[f] - rates[f]) + 1e-100
-    relax = splat(queues, relaxation)
-    for node in range(len(queues)):
+def _update_queues(steps: Steps, state: State, nodes: range, parts: int, relaxation: float) -> None:
+    queues, relax = state.virtual_queues, splat(state.virtual_queues, relaxation)
+    for node in nodes:
         for d in range(0, queues.shape[1], LANES):
-            change = load(steps.queue, node, d) * load(imbalance, node, d)
-            store(queues, node, d, load(queues, node, d) + relax * change)
+            imbalance = load(state.imbalance, node, d)
+            if parts > 1:
+                imbalance = imbalance + load(state.other_imbalance, node, d)
+                store(state.imbalance, node, d, imbalance)
+            store(queues, node, d, load(queues, node, d) + relax * load(steps.queue, node, d) * imbalance)

@@ -35,7 +35,7 @@ class AdaptiveIteration(JointIteration):
         if isinstance(warm, AdaptiveIteration):
             self._carry_over(warm)
         self._restart()
-        self._strain, self._gap_per_strain, self._certified_at = math.inf, 0.2, 0
+        self._strain, self._gap_per_strain, self._certified_at = math.inf, 0.1 if warm else 0.2, 0
         self._next_check = self._interval()
         # Without curvature the iterates circle, and less relaxation damps that.
         self._relaxation = 1.6 if (arrays.demand.alpha == 0).any() else 1.85

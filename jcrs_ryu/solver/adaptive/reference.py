@@ -21,9 +21,9 @@ def slot(graph: Graph, demand: Demand, steps: Steps, state: State, relaxation: f
     own_queue = (demand.source, demand.column)
 
     point = rates + sizes * (queues[graph.tail] - queues[graph.head] - steps.hop_cost)
-    order = np.argsort(-point / np.maximum(sizes, 1e-300), axis=1)
+    order = np.argsort(-point / (sizes + (sizes == 0)), axis=1)
     sums, slopes = (np.take_along_axis(values, order, 1).cumsum(axis=1) for values in (point, sizes))
-    prices = np.maximum(((sums - graph.capacity[:, None]) / np.maximum(slopes, 1e-300)).max(axis=1), 0)
+    prices = np.maximum(((sums - graph.capacity[:, None]) / (slopes + (slopes == 0))).max(axis=1), 0)
     new_rates = np.maximum(point - sizes * prices[:, None], 0)
 
     sent = best_rates(demand, queues[own_queue], 1 / steps.source, state.source_rates)
@@ -40,4 +40,5 @@ def slot(graph: Graph, demand: Demand, steps: Steps, state: State, relaxation: f
         prices,
         state.price_sums + prices,
         imbalance,
+        state.other_imbalance,
     )

@@ -15,7 +15,7 @@ class State(NamedTuple):
     """r[link, destination], x[session] and λ[node, destination].
 
     `link_prices` are the projections' thresholds θ, and `price_sums` adds them up. `imbalance` is what
-    last moved λ.
+    last moved λ, and `other_imbalance` a second thread's part of it.
     """
 
     link_rates: Table
@@ -24,6 +24,7 @@ class State(NamedTuple):
     link_prices: Floats
     price_sums: Floats
     imbalance: Table
+    other_imbalance: Table
 
 
 class Steps(NamedTuple):
@@ -41,8 +42,8 @@ class Steps(NamedTuple):
 
 def empty_state(arrays: ArrayProblem, dtype: DTypeLike) -> State:
     links, nodes, columns, sessions = arrays.shape
-    rates, queues, imbalance = (table(rows, columns, dtype) for rows in (links, nodes, nodes))
-    return State(rates, np.zeros(sessions), queues, np.zeros(links), np.zeros(links), imbalance)
+    rates, queues, *imbalances = (table(rows, columns, dtype) for rows in (links, nodes, nodes, nodes))
+    return State(rates, np.zeros(sessions), queues, np.zeros(links), np.zeros(links), *imbalances)
 
 
 def empty_steps(arrays: ArrayProblem, dtype: DTypeLike) -> Steps:

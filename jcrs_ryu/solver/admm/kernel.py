@@ -8,11 +8,12 @@ from jcrs_ryu.solver.admm.state import State, Steps
 from jcrs_ryu.solver.arrays import ArrayProblem, Demand, Floats, Graph
 from jcrs_ryu.solver.congestion import update_alpha_fair_rates, update_rates
 from jcrs_ryu.solver.jit import compiled
+from jcrs_ryu.solver.projection import net_inflow, project_links
 
 
 def run_slots(arrays: ArrayProblem, steps: Steps, state: State, count: int) -> None:
     graph, demand = arrays.graph, arrays.demand
-    inflow = _net_inflow(graph, state)
+    inflow = net_inflow(graph, state.link_rates)
     weights, prices = np.empty_like(inflow), np.empty_like(state.source_rates)
     stiffness = steps.rho * steps.sharing
     if not arrays.custom:
@@ -43,59 +44,22 @@ def _run_compiled(
 
 
 @compiled
-def _net_inflow(graph: Graph, state: State) -> Floats:
-    inflow = np.zeros(state.virtual_queues.shape)
-    for link in range(len(graph.tail)):
-        for d in range(state.link_rates.shape[1]):
-            inflow[graph.head[link], d] += state.link_rates[link, d]
-            inflow[graph.tail[link], d] -= state.link_rates[link, d]
-    return inflow
-
-
-@compiled
 def _route(
     graph: Graph, demand: Demand, steps: Steps, state: State, inflow: Floats, weights: Floats, prices: Floats
 ) -> None:
     """Steps 1 and 2. Keep `inflow` current, and leave z + ρ Δr for each session in `prices`."""
     link_rates, _, queues, previous = state
-    nodes, columns = len(queues), len(demand.destinations)
-    for node in range(nodes):
-        for d in range(columns):
+    for node in range(len(queues)):
+        for d in range(queues.shape[1]):
             weights[node, d] = queues[node, d] + (queues[node, d] - previous[node, d]) / steps.tau
     for f in range(len(prices)):
         source, d = demand.source[f], demand.column[f]
         prices[f] = weights[source, d] - steps.rho * inflow[source, d]
 
-    point = np.empty(columns)
-    for link in range(len(graph.tail)):
-        m, n = graph.tail[link], graph.head[link]
-        step = 1 / (steps.rho * steps.beta[link])
-        for d in range(columns):
-            point[d] = link_rates[link, d] + step * (weights[m, d] - weights[n, d])
-        threshold = _threshold(point, graph.capacity[link])
-        for d in range(columns):
-            rate = max(point[d] - threshold, 0.0)
-            inflow[n, d] += rate - link_rates[link, d]
-            inflow[m, d] -= rate - link_rates[link, d]
-            link_rates[link, d] = rate
+    project_links(graph, weights, 1 / (steps.rho * steps.beta), link_rates, inflow)
 
     for f in range(len(prices)):
         prices[f] += steps.rho * inflow[demand.source[f], demand.column[f]]
-
-
-@compiled
-def _threshold(point: Floats, capacity: float) -> float:
-    """Algorithm 2's θ, without sorting: raise it until the set of entries above it stops shrinking."""
-    threshold, last_count = 0.0, len(point) + 1
-    while True:
-        total, count = 0.0, 0
-        for value in point:
-            if value > threshold:
-                total += value
-                count += 1
-        if total <= capacity or count >= last_count:
-            return threshold
-        threshold, last_count = (total - capacity) / count, count
 
 
 @compiled

@@ -7,6 +7,7 @@ from typing import NamedTuple
 import numpy as np
 
 from jcrs_ryu.solver.arrays import ArrayProblem, Floats
+from jcrs_ryu.solver.lanes import table
 
 
 class State(NamedTuple):
@@ -32,10 +33,9 @@ class Steps(NamedTuple):
 
 
 def empty_state(arrays: ArrayProblem) -> State:
-    columns = len(arrays.demand.destinations)
-    queues = np.zeros((len(arrays.problem.network.nodes), columns))
-    link_rates = np.zeros((len(arrays.graph.tail), columns))
-    return State(link_rates, np.zeros(len(arrays.demand.source)), queues, queues.copy())
+    links, nodes, columns, sessions = arrays.shape
+    link_rates, queues, previous = (table(rows, columns, np.float64) for rows in (links, nodes, nodes))
+    return State(link_rates, np.zeros(sessions), queues, previous)
 
 
 def paper_steps(arrays: ArrayProblem, rho: float, tau: float = 1.6) -> Steps:

@@ -1,0 +1,52 @@
+"""Two threads in one compiled loop. numba's own threads are unsafe across fork, or across callers."""
+
+from __future__ import annotations
+
+import os
+from concurrent.futures import ThreadPoolExecutor
+from typing import Any, Callable
+
+import numpy as np
+from numba import types
+from numba.extending import intrinsic
+
+from jcrs_ryu.solver.arrays import Ints
+from jcrs_ryu.solver.jit import compiled
+
+_yield_core = types.ExternalFunction("sched_yield", types.intc())
+
+
+def has_two_cores() -> bool:
+    return hasattr(os, "sched_getaffinity") and len(os.sched_getaffinity(0)) > 1
+
+
+def run_parts(work: Callable[[int, Ints], None], parts: int) -> None:
+    """Call `work(part, gate)` for each of one or two parts at once."""
+    gate = np.zeros(1, np.int64)
+    if parts == 1:
+        return work(0, gate)
+    with ThreadPoolExecutor(1) as pool:
+        other = pool.submit(work, 1, gate)
+        try:
+            work(0, gate)
+        except BaseException:
+            gate[0] = 2**62  # Or the other would wait for ever.
+            raise
+        return other.result()
+
+
+@intrinsic
+def _add(_: Any, gate: Any, amount: Any) -> Any:
+    def emit(context: Any, builder: Any, signature: Any, values: Any) -> Any:
+        counter = context.make_array(gate)(context, builder, values[0]).data
+        return builder.atomic_rmw("add", counter, values[1], "seq_cst")
+
+    return types.int64(gate, types.int64), emit
+
+
+@compiled
+def meet(gate: Ints, parts: int) -> None:
+    """Wait until every part has come here."""
+    opens_at = (_add(gate, 1) // parts + 1) * parts
+    while _add(gate, 0) < opens_at and _add(gate, 0) < 2**62:
+        _yield_core()
