@@ -3,7 +3,7 @@
 import argparse
 import importlib
 
-NAMES = ("scores", "reaction", "faults", "scale", "speed", "slot", "reach")
+NAMES = ("scores", "reaction", "faults", "scale", "speed", "slot", "reach", "tuning")
 
 parser = argparse.ArgumentParser(prog="python -m benchmarks", description=__doc__)
 parser.add_argument("name", choices=NAMES)

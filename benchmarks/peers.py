@@ -56,7 +56,7 @@ def _ever_tighter(peer: str, limit_seconds: float) -> Iterator[dict[str, Any]]:
     for tolerance in (1e-2, 1e-3, 1e-4, 1e-5, 1e-6, 1e-8):
         if peer == "Clarabel":
             tolerances = dict.fromkeys(("tol_gap_abs", "tol_gap_rel", "tol_feas"), tolerance)
-            yield {**tolerances, "tol_ktratio": 1e-2, "time_limit": limit_seconds}
+            yield {**tolerances, "accept_unknown": True, "time_limit": limit_seconds}
         elif peer == "SCS":
             yield {"eps_abs": tolerance, "eps_rel": tolerance, "time_limit_secs": limit_seconds}
 

@@ -4,6 +4,8 @@ from pathlib import Path
 import pytest
 from hypothesis import settings
 
+from jcrs_ryu.cli import main
+
 settings.register_profile("seeded", derandomize=True, deadline=None, database=None, max_examples=60)
 settings.load_profile("seeded")
 
@@ -21,3 +23,12 @@ def data():
     if not os.environ.get("JCRS_TEST_DATA"):
         pytest.skip("JCRS_TEST_DATA is not set")
     return Path(os.environ["JCRS_TEST_DATA"])
+
+
+@pytest.fixture
+def jcrs(capsys):
+    def jcrs(*arguments):
+        status = main([str(argument) for argument in arguments])
+        return (status, *capsys.readouterr())
+
+    return jcrs

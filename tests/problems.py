@@ -8,6 +8,7 @@ import numpy as np
 import pytest
 
 from jcrs_ryu import AlphaFair, Link, Network, Session
+from jcrs_ryu.model.interference import Interference
 from jcrs_ryu.model.problem import Problem
 
 
@@ -36,14 +37,21 @@ def random_problem(seed, nodes=10, extra_edges=10, sessions=8, alphas=(1,), limi
     return Problem(network, tuple(made))
 
 
-def optimum(problem, splits=None):
-    """Return the best total utility and its rates in bit/s, by Clarabel; on fixed `splits` if given."""
+def optimum(problem, splits=None, states=None):
+    """Return the best total utility and its rates in bit/s, by Clarabel; on fixed `splits` if given.
+
+    `states` are equally likely capacities in bit/s, in place of the links' own.
+    """
     import cvxpy as cp
 
     links, sessions = problem.network.links, problem.sessions
     rates = cp.Variable(len(sessions), nonneg=True)
     flows = {d: cp.Variable(len(links), nonneg=True) for d in sorted({s.destination for s in sessions})}
-    constraints = [sum(flows.values()) <= np.array([link.capacity_bps / 1e6 for link in links])]
+    states = np.array([[link.capacity_bps for link in links]] if states is None else states) / 1e6
+    schedules = all_schedules(problem) if problem.interference else np.ones((1, len(links)))
+    shares = cp.Variable((len(states), len(schedules)), nonneg=True)
+    capacity = cp.sum(cp.multiply(shares @ schedules, states), axis=0) / len(states)
+    constraints = [sum(flows.values()) <= capacity, cp.sum(shares, axis=1) == 1]
     for destination, flow in flows.items():
         for node in sorted(set(problem.network.nodes) - {destination}):
             leaving = np.array([link.source == node for link in links], float)
@@ -61,7 +69,7 @@ def optimum(problem, splits=None):
             cp.log(rate) if alpha == 1 else rate if alpha == 0 else cp.power(rate, 1 - alpha) / (1 - alpha)
         )
         constraints += [rate >= session.min_rate_bps / 1e6, rate <= min(session.max_rate_bps / 1e6, 1e4)]
-    best = cp.Problem(cp.Maximize(utility), constraints).solve(solver=cp.CLARABEL)
+    best = cp.Problem(cp.Maximize(utility), constraints).solve(solver=cp.CLARABEL, max_step_fraction=0.8)
     return best, None if rates.value is None else rates.value * 1e6
 
 
@@ -100,3 +108,26 @@ def assert_valid(plan):
     for session in plan.problem.sessions:
         low = session.min_rate_bps * (1 - 1e-6) if plan.converged else 0
         assert low <= plan.rates_bps[session.name] <= session.max_rate_bps
+
+
+def ring(nodes):
+    """Unit links around a ring, each with a one-hop session."""
+    names = [f"n{n}" for n in range(nodes)]
+    links = [Link(f"l{n}", names[n - 1], names[n], 1e6) for n in range(nodes)]
+    sessions = tuple(Session(link.id, link.source, link.target) for link in links)
+    return Problem(Network(names, links), sessions, interference=Interference(1))
+
+
+def all_schedules(problem):
+    """List every conflict-free set of links, as rows of 0 and 1, straight from the definition."""
+    links, rules = problem.network.links, problem.interference
+    hops = dict(nx.all_pairs_shortest_path_length(nx.Graph((k.source, k.target) for k in links)))
+
+    def conflict(a, b):
+        near = min(hops[m][n] for m in (a.source, a.target) for n in (b.source, b.target)) < rules.hops
+        return near or any({a.id, b.id} <= set(group) for group in rules.groups)
+
+    sets = [[]]
+    for link in links:
+        sets += [[*chosen, link] for chosen in sets if not any(conflict(link, other) for other in chosen)]
+    return np.array([[link in chosen for link in links] for chosen in sets], float)

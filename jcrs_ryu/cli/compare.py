@@ -3,15 +3,14 @@
 from __future__ import annotations
 
 import argparse
-import sys
 from typing import TYPE_CHECKING, Any
 
 from jcrs_ryu.cli import options
-from jcrs_ryu.cli.output import print_json, print_table, session_keys, warn
-from jcrs_ryu.model.errors import InputError, located
+from jcrs_ryu.cli.output import print_json, print_table, progress, session_keys, warn
+from jcrs_ryu.model.errors import located
 from jcrs_ryu.model.scenario import Scenario
 from jcrs_ryu.model.settings import SCHEMES
-from jcrs_ryu.model.units import MBPS, parse_duration, parse_integer
+from jcrs_ryu.model.units import MBPS, parse_duration
 
 if TYPE_CHECKING:
     from jcrs_ryu.lab.comparison import Result
@@ -38,8 +37,11 @@ def execute(args: argparse.Namespace) -> int:
     scenario = options.scenario_with_sessions(args)
     with located("--duration"):
         seconds = parse_duration(args.duration)
-    flows, repeats = _count("--flows", args.flows, MAX_FLOWS), _count("--repeats", args.repeats, 1000)
-    _progress("solving for the optimum")
+    flows, repeats = (
+        options.count("--flows", args.flows, MAX_FLOWS),
+        options.count("--repeats", args.repeats, 1000),
+    )
+    progress("solving for the optimum")
     comparison = Comparison(scenario, Load(flows, seconds, undeclared=args.undeclared), args.traffic)
     requirements.check()
 
@@ -47,10 +49,10 @@ def execute(args: argparse.Namespace) -> int:
     turns = SCHEMES * repeats
     runs: dict[str, list[Result]] = {scheme: [] for scheme in SCHEMES}
     for number, scheme in enumerate(turns, 1):
-        _progress(f"[{number}/{len(turns)}] {scheme}: building the lab, then measuring for {seconds:g} s")
+        progress(f"[{number}/{len(turns)}] {scheme}: building the lab, then measuring for {seconds:g} s")
         result = comparison.run(scheme)
         runs[scheme].append(result)
-        _progress(f"      score {result.score:.2f}, {sum(result.goodputs_bps) / MBPS:.1f} Mbit/s")
+        progress(f"      score {result.score:.2f}, {sum(result.goodputs_bps) / MBPS:.1f} Mbit/s")
         if result.cpu_limited:
             warn(
                 f"the CPU, not the links, limited {scheme}; "
@@ -64,18 +66,6 @@ def execute(args: argparse.Namespace) -> int:
     else:
         _print_results(scenario, comparison.optimum_bps, results)
     return 0
-
-
-def _count(flag: str, text: str, most: int) -> int:
-    with located(flag):
-        count = parse_integer(text)
-        if not 1 <= count <= most:
-            raise InputError(f"{count} is out of range; it must be from 1 to {most}")
-    return count
-
-
-def _progress(text: str) -> None:
-    print(text, file=sys.stderr, flush=True)
 
 
 def _entry(scenario: Scenario, optimum_bps: list[float], result: Result) -> dict[str, Any]:

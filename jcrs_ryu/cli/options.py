@@ -10,7 +10,7 @@ from jcrs_ryu.formats.loader import load_scenario, load_sessions, shipped_names
 from jcrs_ryu.model.errors import InputError, located
 from jcrs_ryu.model.scenario import Scenario
 from jcrs_ryu.model.settings import ALGORITHMS, SCHEMES, Settings
-from jcrs_ryu.model.units import parse_capacity
+from jcrs_ryu.model.units import parse_capacity, parse_integer
 
 _DEFAULTS = Settings()
 _SETTING_HELP = {
@@ -18,6 +18,10 @@ _SETTING_HELP = {
     "scheme": ("|".join(SCHEMES), f"how to route and meter (default {_DEFAULTS.scheme})"),
     "headroom": ("FRACTION", f"share of each link to keep free (default {_DEFAULTS.headroom})"),
     "algorithm": ("|".join(ALGORITHMS), "admm is the paper's, as written (default adaptive)"),
+    "interference": (
+        "none|node-exclusive|K-hop",
+        "which links cannot send together, as in 2-hop (default none)",
+    ),
     "rho": ("RHO", f"admm's penalty, for rates and prices scaled to about 1 (default {_DEFAULTS.rho})"),
     "max_slots": ("N", f"stop short after this many (default {_DEFAULTS.max_slots})"),
     "gap": ("GAP", f"certified distance from the optimum to stop at (default {_DEFAULTS.gap})"),
@@ -25,7 +29,7 @@ _SETTING_HELP = {
     "updates_per_slot": ("N", f"updates in a slot; 1 is the paper's (default {_DEFAULTS.updates_per_slot})"),
     "allowed_dpids": ("ID,ID", "the only datapath ids that may connect (default any)"),
 }
-CONTROL_SETTINGS = ("headroom", "algorithm", "rho", "gap", "slot", "updates_per_slot")
+CONTROL_SETTINGS = ("headroom", "interference", "algorithm", "rho", "gap", "slot", "updates_per_slot")
 
 
 def add_network(parser: argparse.ArgumentParser, *settings: str, optional: bool = False) -> None:
@@ -75,3 +79,11 @@ def scenario_with_sessions(args: argparse.Namespace) -> Scenario:
 
 def _flag(key: str) -> str:
     return "--" + key.replace("_", "-")
+
+
+def count(flag: str, text: str, most: int) -> int:
+    with located(flag):
+        number = parse_integer(text)
+        if not 1 <= number <= most:
+            raise InputError(f"{number} is out of range; it must be from 1 to {most}")
+    return number

@@ -26,6 +26,10 @@ def print_table(header: Sequence[str], rows: Iterable[Sequence[str]], text_colum
         print("  ".join(cells).rstrip())
 
 
+def progress(text: str) -> None:
+    print(text, file=sys.stderr, flush=True)
+
+
 def warn(text: str) -> None:
     print(f"warning: {text}", file=sys.stderr)
 

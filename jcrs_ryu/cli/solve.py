@@ -18,7 +18,7 @@ from jcrs_ryu.plan.plan import Plan
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
-    options.add_network(parser, "algorithm", "rho", "gap", "max_slots")
+    options.add_network(parser, "interference", "algorithm", "rho", "gap", "max_slots")
     parser.add_argument(
         "--headroom", metavar="FRACTION", default="0", help="share of each link to keep free (default 0)"
     )
@@ -56,6 +56,7 @@ def _document(scenario: Scenario, problem: Problem, plan: Plan, seconds: float) 
             destination: {node: [share._asdict() for share in split] for node, split in splits.items()}
             for destination, splits in plan.splits.items()
         },
+        "schedules": [schedule._asdict() for schedule in plan.schedules],
         "gap": plan.gap if math.isfinite(plan.gap) else None,
         "converged": plan.converged,
         "slots": plan.slots,
@@ -80,6 +81,10 @@ def _print_plan(scenario: Scenario, problem: Problem, plan: Plan, seconds: float
     )
     print()
     print_table(("destination", "at", "split"), _used_splits(problem, plan), text_columns=3)
+    if plan.schedules:
+        print()
+        rows = ((f"{share:.1%}", ", ".join(links)) for share, links in plan.schedules)
+        print_table(("time", "links that send"), rows, text_columns=2)
     print(f"\ngap {plan.gap:.2g} after {plan.slots} slots, {seconds:.2f} s")
 
 

@@ -53,7 +53,10 @@ class Scene:
         access = list(placement.access_links(sessions))
         self.access_ports = {link.id: ports for link, ports in access}
         self.problem = Problem(
-            fabric.network, tuple(p.session for p in sessions), tuple(link for link, _ in access)
+            fabric.network,
+            tuple(p.session for p in sessions),
+            tuple(link for link, _ in access),
+            scenario.interference,
         )
 
         room = {dpid: own.meters for dpid, own in self.capabilities.items()}

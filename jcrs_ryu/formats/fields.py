@@ -25,6 +25,7 @@ SETTING_FIELDS: dict[str, tuple[str, Callable[[str], Any]]] = {
     "default_capacity": ("default_capacity_bps", units.parse_capacity),
     "headroom": ("headroom", units.parse_fraction),
     "algorithm": ("algorithm", str),
+    "interference": ("interference", str),
     "rho": ("rho", units.parse_number),
     "max_slots": ("max_slots", units.parse_integer),
     "gap": ("gap", units.parse_fraction),

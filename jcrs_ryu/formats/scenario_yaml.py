@@ -28,7 +28,7 @@ from jcrs_ryu.model.utility import AlphaFair
 
 VERSION = 1
 
-_TOP_KEYS = ("version", "description", "nodes", "links", "sessions", "settings", "events")
+_TOP_KEYS = ("version", "description", "nodes", "links", "sessions", "settings", "events", "conflicts")
 _NODE_KEYS = ("name", "dpid", "addresses", "access_capacity", "buckets", "messages_per_second")
 _LINK_KEYS = ("source", "target", "capacity", "directed", "source_port", "target_port")
 
@@ -58,7 +58,19 @@ def read(text: str, file: str) -> Scenario:
     events = sorted(
         (_event(item, scenario) for item in entries("events")), key=lambda event: event.at_seconds
     )
-    return replace(scenario, events=tuple(events))
+    return replace(
+        scenario,
+        events=tuple(events),
+        conflicts=tuple(_conflict(item, scenario) for item in entries("conflicts")),
+    )
+
+
+def _conflict(item: Item, scenario: Scenario) -> tuple[str, ...]:
+    links = tuple(entry.text() for entry in item.sequence())
+    for link in links:
+        if link not in scenario.arcs:
+            raise InputError(f"{item.place}: {unknown('link', link, scenario.arcs)}")
+    return links
 
 
 def _check_version(root: Item) -> None:
@@ -154,6 +166,7 @@ def write(scenario: Scenario) -> str:
         sessions=[_session_entry(session) for session in scenario.sessions],
         settings=_present(**settings),
         events=[{"at": event.at_seconds, event.action: event.target} for event in scenario.events],
+        conflicts=[list(links) for links in scenario.conflicts],
     )
     return yaml.safe_dump(document, sort_keys=False, default_flow_style=None, allow_unicode=True, width=200)
 

@@ -13,7 +13,7 @@ from jcrs_ryu.model.scenario import Scenario
 
 def read(text: str, file: str, scenario: Scenario) -> Scenario:
     """Return the scenario with the file's sessions in place of its own."""
-    rows = _rows(text, file)
+    rows = rows_of(text, file)
     if not rows:
         raise InputError(f"{file}: the file has no header; start it with source,destination")
     with located(rows[0][0]):
@@ -27,7 +27,7 @@ def read(text: str, file: str, scenario: Scenario) -> Scenario:
     return with_sessions(scenario, records)
 
 
-def _rows(text: str, file: str) -> list[tuple[str, list[str]]]:
+def rows_of(text: str, file: str) -> list[tuple[str, list[str]]]:
     """Return the rows that hold anything, each with its place."""
     delimiter = max(",;\t", key=text.strip().partition("\n")[0].count)
     reader = csv.reader(io.StringIO(text), delimiter=delimiter, skipinitialspace=True)

@@ -1,8 +1,10 @@
-"""Bytes on disk to text, in the one place that reads input."""
+"""Bytes on disk to text and back, in one place."""
 
 from __future__ import annotations
 
 import codecs
+import contextlib
+import os
 import re
 from pathlib import Path
 
@@ -39,3 +41,18 @@ def read_text(path: Path) -> str:
     if not text.strip():
         raise InputError(f"{path}: the file is empty")
     return re.sub(r"\r+\n|\r", "\n", text)
+
+
+def write_text(path: Path, text: str) -> None:
+    """Replace the file in one step, so that a crash leaves all of the old one or all of the new."""
+    draft = path.with_name(f".{path.name}.{os.getpid()}")
+    try:
+        with draft.open("w", encoding="utf-8", newline="") as file:
+            file.write(text)
+            file.flush()
+            os.fsync(file.fileno())
+        draft.replace(path)
+    except OSError as error:
+        with contextlib.suppress(OSError):
+            draft.unlink()
+        raise InputError(f"{path}: cannot write it: {error.strerror}") from None

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import difflib
+import importlib.util
 from collections.abc import Iterable, Iterator, Sequence
 from contextlib import contextmanager
 
@@ -57,3 +58,8 @@ def require_distinct(kind: str, names: Iterable[object]) -> None:
         if name in seen:
             raise InputError(f"{kind} {name!r} is given twice; each must be distinct")
         seen.add(name)
+
+
+def require_extra(module: str, extra: str) -> None:
+    if not importlib.util.find_spec(module):
+        raise RunError(f"this needs {module}; in the checkout of jcrs-ryu, run: pip install '.[{extra}]'")

@@ -7,6 +7,7 @@ from dataclasses import dataclass, replace
 from typing import Callable
 
 from jcrs_ryu.model.errors import InfeasibleError, InputError, listing, require_distinct, unknown
+from jcrs_ryu.model.interference import Interference
 from jcrs_ryu.model.network import Link, Network
 from jcrs_ryu.model.session import Session, are_max_min
 from jcrs_ryu.model.settings import check_headroom
@@ -29,6 +30,7 @@ class Problem:
     network: Network
     sessions: tuple[Session, ...]
     access_links: tuple[AccessLink, ...] = ()
+    interference: Interference | None = None
 
     def __post_init__(self) -> None:
         require_distinct("session name", (session.name for session in self.sessions))
@@ -55,7 +57,7 @@ class Problem:
     def with_capacities(self, capacity_bps: Callable[[Link | AccessLink], float]) -> Problem:
         links = [replace(link, capacity_bps=capacity_bps(link)) for link in self.network.links]
         access_links = tuple(replace(link, capacity_bps=capacity_bps(link)) for link in self.access_links)
-        return Problem(Network(self.network.nodes, links), self.sessions, access_links)
+        return Problem(Network(self.network.nodes, links), self.sessions, access_links, self.interference)
 
 
 def unreachable(network: Network, sessions: Iterable[Session]) -> list[Session]:

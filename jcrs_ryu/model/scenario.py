@@ -12,6 +12,7 @@ from typing import Union
 
 from jcrs_ryu.model.errors import InputError, listing, require_distinct, unknown
 from jcrs_ryu.model.event import Event
+from jcrs_ryu.model.interference import Interference, hops_in
 from jcrs_ryu.model.network import Link, Network
 from jcrs_ryu.model.problem import AccessLink, Problem
 from jcrs_ryu.model.session import Session, are_max_min
@@ -65,13 +66,15 @@ class Scenario:
     settings: Settings = field(default_factory=Settings)
     description: str = ""
     events: tuple[Event, ...] = ()
+    conflicts: tuple[tuple[str, ...], ...] = ()
 
     def __post_init__(self) -> None:
         require_distinct("node", (node.name for node in self.nodes))
         require_distinct("dpid", (node.dpid for node in self.nodes if node.dpid))
         require_distinct("address", (str(prefix) for node in self.nodes for prefix in node.addresses))
         require_distinct("session name", (session.name for session in self.sessions))
-        are_max_min(self.sessions)
+        if are_max_min(self.sessions) and (self.interference or self.settings.algorithm == "admm"):
+            raise InputError("max-min fairness (alpha inf) needs wired links and the algorithm adaptive")
         require_distinct("port", (f"{a.source}:{a.source_port}" for a in self.arcs.values() if a.source_port))
 
     @cached_property
@@ -161,10 +164,15 @@ class Scenario:
             )
         return Network([node.name for node in self.nodes], links)
 
+    @property
+    def interference(self) -> Interference | None:
+        hops = hops_in(self.settings.interference)
+        return Interference(hops, self.conflicts) if hops or self.conflicts else None
+
     def problem(self) -> Problem:
         """Return the problem as declared, for use without switches to ask."""
         sessions = tuple(self._between_nodes(session) for session in self.sessions)
-        return Problem(self.network(), sessions, tuple(self._access_links(sessions)))
+        return Problem(self.network(), sessions, tuple(self._access_links(sessions)), self.interference)
 
     def _access_links(self, sessions: Sequence[Session]) -> Iterator[AccessLink]:
         """With no switch to ask, take each distinct end of a session for one host with a port of its own."""

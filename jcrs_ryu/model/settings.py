@@ -5,6 +5,7 @@ from __future__ import annotations
 from dataclasses import dataclass
 
 from jcrs_ryu.model.errors import InputError, unknown
+from jcrs_ryu.model.interference import hops_in
 
 SCHEMES = ("ecmp", "ecmp+meters", "jcrs")
 ALGORITHMS = ("adaptive", "admm")
@@ -16,6 +17,7 @@ class Settings:
     default_capacity_bps: float | None = None
     headroom: float = 0.05
     algorithm: str = "adaptive"
+    interference: str = "none"
     rho: float = 0.5
     gap: float = 1e-3
     max_slots: int = 200_000
@@ -36,6 +38,7 @@ class Settings:
             raise unknown("algorithm", self.algorithm, ALGORITHMS)
         if not 0 < self.gap < 1:
             raise InputError(f"gap is {self.gap:g}; it must be above 0 and below 1, such as 0.001")
+        hops_in(self.interference)
         check_headroom(self.headroom)
         _check_range("rho", self.rho, 1e-6, 1e6)
         _check_range("max_slots", self.max_slots, 1, 10**9)

@@ -32,7 +32,9 @@ def with_hosts(problem: Problem) -> Problem:
             sessions[user.name] = (
                 replace(user, destination=hosts) if access.to_hosts else replace(user, source=hosts)
             )
-    return Problem(Network(nodes, links), tuple(sessions.values()))
+    wired = frozenset(link.id for link in links[len(problem.network.links) :])
+    interference = problem.interference and replace(problem.interference, wired=wired)
+    return Problem(Network(nodes, links), tuple(sessions.values()), (), interference)
 
 
 def without_hosts(

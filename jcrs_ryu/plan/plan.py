@@ -19,6 +19,13 @@ class Share(NamedTuple):
 Split = tuple[Share, ...]
 
 
+class Schedule(NamedTuple):
+    """Links that can send together, and the share of the time that they do."""
+
+    share: float
+    links: tuple[str, ...]
+
+
 @dataclass(frozen=True)
 class Plan:
     """Source rates, and splits that carry them without a loop or an overloaded link.
@@ -26,6 +33,7 @@ class Plan:
     `rates_bps` is by session name and `loads_bps` by link id, both in input order.
     `splits[destination][node]` exists for every node that has a path to the destination.
     `gap` bounds the distance to the optimum, and `converged` says whether it is within the one asked for.
+    Under interference, `schedules` share the time so that every link can carry its load.
     """
 
     problem: Problem = field(repr=False)
@@ -35,3 +43,4 @@ class Plan:
     gap: float
     converged: bool
     slots: int
+    schedules: tuple[Schedule, ...] = field(default=(), repr=False)

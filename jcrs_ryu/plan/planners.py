@@ -6,18 +6,22 @@ from abc import ABC, abstractmethod
 from functools import lru_cache
 
 from jcrs_ryu.model.errors import InputError
+from jcrs_ryu.model.network import Network
 from jcrs_ryu.model.problem import Problem
 from jcrs_ryu.model.settings import Settings
 from jcrs_ryu.plan.access import with_hosts, without_hosts
-from jcrs_ryu.plan.plan import Plan
+from jcrs_ryu.plan.plan import Plan, Schedule
 from jcrs_ryu.plan.splits import Splits
 from jcrs_ryu.solver.adaptive.method import AdaptiveIteration
 from jcrs_ryu.solver.admm.method import AdmmIteration
+from jcrs_ryu.solver.admm.wireless import WirelessIteration
 from jcrs_ryu.solver.arrays import ArrayProblem, to_arrays
 from jcrs_ryu.solver.fixed_routes import FixedRouteIteration
 from jcrs_ryu.solver.iteration import Method, Solution
 from jcrs_ryu.solver.max_min import Levels, WaterFilling
 from jcrs_ryu.solver.memory import check_fits
+from jcrs_ryu.solver.regions.mixes import Mix, fewest
+from jcrs_ryu.solver.regions.region import region_of
 from jcrs_ryu.solver.routing import push
 
 
@@ -71,6 +75,7 @@ class Planner(ABC):
             solution.gap,
             solution.gap <= self._settings.gap,
             solution.slots,
+            _schedules(network, solution.mix) if solution.mix else (),
         )
 
 
@@ -79,6 +84,11 @@ class JointPlanner(Planner):
 
     def _start(self, arrays: ArrayProblem, previous: Method | None) -> Method:
         settings = self._settings
+        if arrays.problem.interference:
+            if arrays.is_max_min:
+                raise InputError("max-min fairness (alpha inf) is for wired links only; use alpha 8")
+            tuning = settings.algorithm == "adaptive"
+            return WirelessIteration(arrays, settings.gap, settings.rho, region_of(arrays), tuning, previous)
         if settings.algorithm == "adaptive":
             if arrays.is_max_min:
                 return Levels(arrays)
@@ -92,7 +102,17 @@ class EcmpPlanner(Planner):
     """Equal splits over shortest paths, and the best rates that those routes can carry."""
 
     def _start(self, arrays: ArrayProblem, previous: Method | None) -> Method:
+        if arrays.problem.interference:
+            raise InputError(
+                "the rates on ECMP's routes are planned for wired links only; use the scheme jcrs"
+            )
         return (WaterFilling if arrays.is_max_min else FixedRouteIteration)(arrays, self._settings.gap)
+
+
+def _schedules(network: Network, mix: Mix) -> tuple[Schedule, ...]:
+    rates, shares = fewest(Mix(mix.rates[:, : len(network.links)], mix.shares))
+    named = (tuple(link.id for link, rate in zip(network.links, row) if rate) for row in rates)
+    return tuple(sorted(map(Schedule, shares.tolist(), named), reverse=True))
 
 
 @lru_cache(maxsize=1)

@@ -26,7 +26,7 @@ def random_instance(nodes: int, edges: int, sessions: int, seed: int) -> Problem
 
 
 def benchmark_instance() -> Problem:
-    """A stand-in for Yu and Neely's network, whose links we could not find, with its optimum of (1.2, 1.8)."""
+    """A stand-in for Yu and Neely's network, whose links we could not find. Its optimum too is (1.2, 1.8)."""
     arcs = ("12", "13", "24", "34", "35", "46", "54", "56")
     network = Network("123456", [Link(f"{arc[0]}->{arc[1]}", arc[0], arc[1], MBPS) for arc in arcs])
     return Problem(network, (Session("1->6", "1", "6"), Session("3->4", "3", "4", AlphaFair(1.5))))

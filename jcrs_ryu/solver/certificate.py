@@ -15,12 +15,13 @@ from jcrs_ryu.solver.congestion import best_surplus, total_utility
 MIN_RATE_TOLERANCE = 1e-6
 
 
-def utility_bound(arrays: ArrayProblem, link_prices: Floats, path_prices: Floats) -> float:
-    """Return Σ_f max_x (U(x) − q_f x) + Σ_l C_l p_l, which no feasible rates can exceed.
+def utility_bound(arrays: ArrayProblem, worth: float, path_prices: Floats) -> float:
+    """Return Σ_f max_x (U(x) − q_f x) + `worth`, which no feasible rates can exceed.
 
-    It holds for any link prices p ≥ 0, where q_f is the least that session f could pay for a unit of rate.
+    It holds for any link prices p ≥ 0, where q_f is the least that session f could pay for a unit of rate,
+    and `worth` the most that the links could earn: Σ_l C_l p_l if they are wired.
     """
-    return best_surplus(arrays, path_prices) + float(arrays.graph.capacity @ link_prices)
+    return best_surplus(arrays, path_prices) + worth
 
 
 def gap(arrays: ArrayProblem, rates: Floats, bound: float) -> float:
@@ -33,13 +34,16 @@ def gap(arrays: ArrayProblem, rates: Floats, bound: float) -> float:
 
 
 def check_minimums(
-    arrays: ArrayProblem, link_prices: Floats, path_prices: Callable[[Floats], Floats]
+    arrays: ArrayProblem,
+    link_prices: Floats,
+    path_prices: Callable[[Floats], Floats],
+    worth: Callable[[Floats], float],
 ) -> None:
     """Raise if, at these prices, the minimum rates cost more than the whole network is worth."""
 
     def blamed(prices: Floats) -> Ints:
         costs = arrays.demand.min_rate * path_prices(prices)
-        proved = costs.sum() > (arrays.graph.capacity @ prices) * (1 + MIN_RATE_TOLERANCE)
+        proved = costs.sum() > worth(prices) * (1 + MIN_RATE_TOLERANCE)
         return np.flatnonzero(proved & (costs > 0))
 
     if not len(blamed(link_prices)):

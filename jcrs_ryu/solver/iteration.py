@@ -11,6 +11,7 @@ import numpy as np
 
 from jcrs_ryu.solver import certificate
 from jcrs_ryu.solver.arrays import ArrayProblem, Floats
+from jcrs_ryu.solver.regions.mixes import Mix
 from jcrs_ryu.solver.routing import Routing
 
 _REFINING_SLOTS = 50
@@ -24,6 +25,7 @@ class Solution:
     source_rates: Floats
     gap: float
     slots: int
+    mix: Mix | None = None
 
 
 class Method(Protocol):
@@ -80,23 +82,31 @@ class Iteration(ABC):
         path_prices = self._path_prices(link_prices)
         if arrays.demand.min_rate.any():
             self._check_minimums(arrays, link_prices)
-        self._bound = min(self._bound, certificate.utility_bound(arrays, link_prices, path_prices))
-        candidates = [self._feasible()]
-        if self._best:
-            candidates.append((self._best.routing, self._best.source_rates))
+        self._bound = min(
+            self._bound, certificate.utility_bound(arrays, self._worth(link_prices), path_prices)
+        )
+        candidates = [Solution(*self._feasible(), math.inf, 0, self._mix()), *filter(None, [self._best])]
         solutions = (
-            Solution(routing, rates, certificate.gap(arrays, rates, self._bound), self.slots)
-            for routing, rates in candidates
+            replace(each, gap=certificate.gap(arrays, each.source_rates, self._bound), slots=self.slots)
+            for each in candidates
         )
         best = min(solutions, key=lambda solution: solution.gap)
         if best.gap <= self.target_gap:
             return replace(best, routing=self._polish(best.routing, best.source_rates))
         return best
 
+    def _worth(self, link_prices: Floats) -> float:
+        """Return the most that the links could earn at these prices."""
+        return float(self.arrays.graph.capacity @ link_prices)
+
+    def _mix(self) -> Mix | None:
+        """Return the time sharing that `_feasible` assumed."""
+        return None
+
     def _check_minimums(self, arrays: ArrayProblem, link_prices: Floats) -> None:
         """When the minimums cannot be met, prices climb for ever on the links to blame."""
         for prices in (np.maximum(link_prices - self._last_prices, 0), link_prices):
-            certificate.check_minimums(arrays, prices, self._path_prices)
+            certificate.check_minimums(arrays, prices, self._path_prices, self._worth)
         self._last_prices = link_prices
 
     @abstractmethod

@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 
 from jcrs_ryu.solver import feasible
-from jcrs_ryu.solver.arrays import ArrayProblem, Floats
+from jcrs_ryu.solver.arrays import ArrayProblem, Floats, Graph
 from jcrs_ryu.solver.iteration import Iteration
 from jcrs_ryu.solver.paths import cheapest_prices, ecmp_routing
 from jcrs_ryu.solver.routing import Routing, routing_from_rates
@@ -22,6 +22,9 @@ class JointIteration(Iteration):
         super().__init__(arrays, target_gap)
         self._shortest = ecmp_routing(arrays.graph, arrays.demand.destinations)
 
+    def _usable_graph(self) -> Graph:
+        return self.arrays.graph
+
     def _routing(self) -> Routing:
         graph, destinations = self.arrays.graph, self.arrays.demand.destinations
         return routing_from_rates(
@@ -29,7 +32,7 @@ class JointIteration(Iteration):
         )
 
     def _feasible(self) -> tuple[Routing, Floats]:
-        graph, demand, routing = self.arrays.graph, self.arrays.demand, self._routing()
+        graph, demand, routing = self._usable_graph(), self.arrays.demand, self._routing()
         rates = feasible.relieve(graph, demand, routing, np.maximum(self.state.source_rates, 1e-100))
         return routing, feasible.fit(graph, demand, routing, rates)
 

@@ -74,7 +74,7 @@ class Levels:
 
 
 def _program(arrays: ArrayProblem) -> Any:
-    """The rows are each session's tie to the level, each link's capacity, and each virtual queue's balance."""
+    """The rows are each session's tie to the level, each link's capacity, and each queue's balance."""
     import highspy
 
     graph, demand = arrays.graph, arrays.demand
@@ -119,7 +119,7 @@ class WaterFilling(FixedRouteIteration):
             return self._best
         graph, demand = self.arrays.graph, self.arrays.demand
         overloaded = self._loads(demand.min_rate) > graph.capacity
-        certificate.check_minimums(self.arrays, overloaded.astype(float), self._path_prices)
+        certificate.check_minimums(self.arrays, overloaded.astype(float), self._path_prices, self._worth)
         demand = demand._replace(min_rate=demand.min_rate.copy(), max_rate=demand.max_rate.copy())
         while (demand.min_rate < demand.max_rate).any():
             low, high = 0.0, 2 * (demand.max_rate / demand.weight).max()

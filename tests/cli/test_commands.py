@@ -4,17 +4,6 @@ import sys
 
 import pytest
 
-from jcrs_ryu.cli import main
-
-
-@pytest.fixture
-def jcrs(capsys):
-    def jcrs(*arguments):
-        status = main([str(argument) for argument in arguments])
-        return (status, *capsys.readouterr())
-
-    return jcrs
-
 
 def test_check_counts_directed_links(jcrs):
     status, out, _ = jcrs("check", "fattree", "--capacity", "1G", "--json")

@@ -29,13 +29,14 @@ class AdaptiveIteration(JointIteration):
         )
         self._checked_at = 0
         self._mean_prices = np.zeros(len(arrays.graph.tail))
+        self._is_warm = warm is not None
         self._allocate(np.float32 if single else np.float64)
         guess.fill(arrays, self.state)
         self.steps.balance[:] = 1 / max(arrays.demand.alpha.mean(), 1)
         if isinstance(warm, AdaptiveIteration):
             self._carry_over(warm)
         self._restart()
-        self._strain, self._gap_per_strain, self._certified_at = math.inf, 0.1 if warm else 0.2, 0
+        self._strain, self._gap_per_strain, self._certified_at = math.inf, 0.05 if warm else 0.2, 0
         self._next_check = self._interval()
         # Without curvature the iterates circle, and less relaxation damps that.
         self._relaxation = 1.6 if (arrays.demand.alpha == 0).any() else 1.85
@@ -52,10 +53,9 @@ class AdaptiveIteration(JointIteration):
         carry.rates(old.link_rates, new.link_rates, old.source_rates, new.source_rates)
         carry.queues(old.virtual_queues, new.virtual_queues)
         new.link_prices[carry.links[1]] = old.link_prices[carry.links[0]] * carry.price_scale
-        self.steps.balance[carry.columns[1]] = warm.steps.balance[carry.columns[0]]
 
     def _interval(self) -> int:
-        return 5 if self.slots < 50 else max(10, self.slots // 20)
+        return (3 if self._is_warm else 5) if self.slots < 50 else max(10, self.slots // 20)
 
     def _run(self, count: int) -> None:
         # The slot before a restart is not relaxed, so that it leaves rates within their bounds.
@@ -64,12 +64,21 @@ class AdaptiveIteration(JointIteration):
         if plain:
             kernel.run_slots(self.arrays, self.steps, self.state, 1, 1.0)
 
+    def step(self) -> float:
+        """Run one slot, with no certificate. Return how far it was relaxed."""
+        self._run_to(self.slots + 1)
+        if self.slots < self._next_check:
+            return self._relaxation
+        self._next_check += self._interval()
+        self._retune()
+        return 1.0
+
     def _restart(self) -> float:
         arrays = self.arrays
         for f, utility in arrays.custom.items():
             self._marginals[f] = max(utility.marginal(max(self.state.source_rates[f], 1e-9)), 1e-3)
-        # A run that takes this long is waiting for a rate to grow from nearly nothing.
-        daring = 1 + (self.slots / 1000) ** 2
+        # After a change, and in a run that takes long, some rate has to grow from nearly nothing.
+        daring = (4 if self._is_warm else 1) + (self.slots / 1000) ** 2
         return scaling.rescale(
             arrays.graph,
             arrays.demand,
@@ -99,7 +108,7 @@ class AdaptiveIteration(JointIteration):
     def _certify(self) -> Solution:
         solution = super()._certify()
         if 0 < self._strain < math.inf and solution.gap < math.inf:
-            self._gap_per_strain = 0.75 * solution.gap / self._strain
+            self._gap_per_strain = 0.6 * solution.gap / self._strain
         self._certified_at = self.slots
         return solution
 

@@ -9,18 +9,24 @@ from jcrs_ryu.solver.arrays import ArrayProblem, Demand, Floats, Graph
 from jcrs_ryu.solver.congestion import update_alpha_fair_rates, update_rates
 from jcrs_ryu.solver.jit import compiled
 from jcrs_ryu.solver.projection import net_inflow, project_links
+from jcrs_ryu.solver.regions.region import Region, Wired
 
 
-def run_slots(arrays: ArrayProblem, steps: Steps, state: State, count: int) -> None:
+def run_slots(
+    arrays: ArrayProblem, steps: Steps, state: State, count: int, region: Region | None = None
+) -> None:
+    """Without a `region`, the links are wired and have the graph's capacities."""
     graph, demand = arrays.graph, arrays.demand
     inflow = net_inflow(graph, state.link_rates)
     weights, prices = np.empty_like(inflow), np.empty_like(state.source_rates)
-    stiffness = steps.rho * steps.sharing
-    if not arrays.custom:
-        _run_compiled(graph, demand, steps, state, inflow, weights, prices, stiffness, count)
+    sizes, stiffness = 1 / (steps.rho * steps.beta), steps.rho * steps.sharing
+    if not arrays.custom and region is None:
+        _run_compiled(graph, demand, steps, state, inflow, weights, prices, sizes, stiffness, count)
         return
     for _ in range(count):
-        _route(graph, demand, steps, state, inflow, weights, prices)
+        _weigh(demand, steps, state, inflow, weights, prices)
+        (region or Wired(graph)).project(weights, sizes, state.link_rates, inflow)
+        prices += steps.rho * inflow[demand.source, demand.column]
         update_rates(arrays, prices, stiffness, state.source_rates)
         _update_queues(demand, steps, state, inflow)
 
@@ -34,32 +40,31 @@ def _run_compiled(
     inflow: Floats,
     weights: Floats,
     prices: Floats,
+    sizes: Floats,
     stiffness: Floats,
     count: int,
 ) -> None:
     for _ in range(count):
-        _route(graph, demand, steps, state, inflow, weights, prices)
+        _weigh(demand, steps, state, inflow, weights, prices)
+        project_links(graph, weights, sizes, state.link_rates, inflow)
+        for f in range(len(prices)):
+            prices[f] += steps.rho * inflow[demand.source[f], demand.column[f]]
         update_alpha_fair_rates(demand, prices, stiffness, state.source_rates)
         _update_queues(demand, steps, state, inflow)
 
 
 @compiled
-def _route(
-    graph: Graph, demand: Demand, steps: Steps, state: State, inflow: Floats, weights: Floats, prices: Floats
+def _weigh(
+    demand: Demand, steps: Steps, state: State, inflow: Floats, weights: Floats, prices: Floats
 ) -> None:
-    """Steps 1 and 2. Keep `inflow` current, and leave z + ρ Δr for each session in `prices`."""
-    link_rates, _, queues, previous = state
+    """Step 1. Each session's price is z + ρ Δr once ρ times the new inflow is added to it."""
+    _, _, queues, previous = state
     for node in range(len(queues)):
         for d in range(queues.shape[1]):
             weights[node, d] = queues[node, d] + (queues[node, d] - previous[node, d]) / steps.tau
     for f in range(len(prices)):
         source, d = demand.source[f], demand.column[f]
         prices[f] = weights[source, d] - steps.rho * inflow[source, d]
-
-    project_links(graph, weights, 1 / (steps.rho * steps.beta), link_rates, inflow)
-
-    for f in range(len(prices)):
-        prices[f] += steps.rho * inflow[demand.source[f], demand.column[f]]
 
 
 @compiled

@@ -1,0 +1,27 @@
+"""A fading trace: a header of link ids, then each slot's capacities. Links left out keep theirs."""
+
+from __future__ import annotations
+
+from jcrs_ryu.formats.sessions_csv import rows_of
+from jcrs_ryu.model.errors import InputError, located, require_distinct, unknown
+from jcrs_ryu.model.network import Network
+from jcrs_ryu.model.units import parse_rate
+
+
+def read(text: str, file: str, network: Network) -> list[list[float]]:
+    capacities_bps = {link.id: link.capacity_bps for link in network.links}
+    rows = rows_of(text, file)
+    if len(rows) < 2:
+        raise InputError(f"{file}: a trace needs a header of link ids, and a row of capacities for each slot")
+    (place, header), slots = rows[0], []
+    with located(place):
+        require_distinct("link", header)
+        for link in header:
+            if link not in capacities_bps:
+                raise unknown("link", link, capacities_bps)
+    for place, cells in rows[1:]:
+        with located(place):
+            if len(cells) != len(header):
+                raise InputError(f"the row has {len(cells)} values, and the header {len(header)}")
+            slots.append(list({**capacities_bps, **dict(zip(header, map(parse_rate, cells)))}.values()))
+    return slots

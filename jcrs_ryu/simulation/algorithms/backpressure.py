@@ -1,0 +1,13 @@
+"""Dual decomposition on the queue lengths: the heavy-ball method with no momentum, so that W = Q."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass, field
+
+from jcrs_ryu.simulation.algorithms.momentum import Momentum
+
+
+@dataclass(frozen=True)
+class Backpressure(Momentum):
+    k: float = 300.0
+    beta: float = field(default=0.0, init=False)

@@ -1,0 +1,108 @@
+"""The heavy-ball method, after Liu, Eryilmaz, Shroff and Bentley (2016)."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from jcrs_ryu.simulation.algorithms import require
+from jcrs_ryu.solver.admm.state import empty_state
+from jcrs_ryu.solver.arrays import ArrayProblem, Demand, Floats, Graph, Ints
+from jcrs_ryu.solver.congestion import update_rates
+from jcrs_ryu.solver.jit import compiled
+from jcrs_ryu.solver.lanes import LANES, larger, load, splat, store
+from jcrs_ryu.solver.regions.region import Region
+
+
+class State:
+    """`virtual_queues` are the weights W. `served` is the destination that each link last sent for."""
+
+    def __init__(self, arrays: ArrayProblem) -> None:
+        self.link_rates, self.source_rates, self.virtual_queues, self.previous = empty_state(arrays)
+        self.queues, self.arrivals = np.zeros_like(self.previous), np.zeros_like(self.previous)
+        self.served = np.zeros(len(self.link_rates), np.int64)
+        self.no_stiffness = np.zeros_like(self.source_rates)
+
+
+@dataclass(frozen=True)
+class Momentum:
+    """Backpressure on the weights W[t+1] = [W[t] + ΔQ + β (W[t] − W[t−1])]₊.
+
+    x maximises K U(x) − W x, and each scheduled link serves the destination with the largest W_m − W_n.
+    """
+
+    k: float = 1000.0
+    beta: float = 0.9
+    averaged = True
+
+    def __post_init__(self) -> None:
+        require("k", self.k, 1e-9)
+        require("beta", self.beta, 0, 1)
+
+    def init(self, arrays: ArrayProblem) -> State:
+        return State(arrays)
+
+    def step(self, arrays: ArrayProblem, state: State, region: Region) -> State:
+        graph, demand, weights = arrays.graph, arrays.demand, state.virtual_queues
+        update_rates(
+            arrays, weights[demand.source, demand.column] / self.k, state.no_stiffness, state.source_rates
+        )
+        rates = region.best(_pressures(graph.tail, graph.head, weights, state.served, state.link_rates))
+        tables = state.link_rates, state.queues, state.arrivals, weights, state.previous
+        _serve(graph, demand, rates, state.served, state.source_rates, *tables, self.beta)
+        return state
+
+
+@compiled
+def _pressures(tail: Ints, head: Ints, weights: Floats, served: Ints, link_rates: Floats) -> Floats:
+    pressures, lanes = np.zeros(len(tail)), np.empty((1, LANES))
+    for link in range(len(tail)):
+        link_rates[link, served[link]] = 0
+        m, n, most = tail[link], head[link], splat(weights, 0)
+        for d in range(0, weights.shape[1], LANES):
+            most = larger(load(weights, m, d) - load(weights, n, d), most)
+        store(lanes, 0, 0, most)
+        best = 0
+        for lane in range(1, LANES):
+            best = lane if lanes[0, lane] > lanes[0, best] else best
+        pressures[link] = lanes[0, best]
+        for d in range(best, weights.shape[1], LANES):
+            if weights[m, d] - weights[n, d] == pressures[link]:
+                served[link] = d
+    return pressures
+
+
+@compiled
+def _serve(
+    graph: Graph,
+    demand: Demand,
+    rates: Floats,
+    served: Ints,
+    source_rates: Floats,
+    link_rates: Floats,
+    queues: Floats,
+    arrivals: Floats,
+    weights: Floats,
+    previous: Floats,
+    beta: float,
+) -> None:
+    """`arrivals` ends as ΔQ, where Q[t] = [Q[t−1] − outflow]₊ + inflow + x."""
+    arrivals.fill(0)
+    for link in range(len(rates)):
+        link_rates[link, served[link]] = rates[link]
+        m, d = graph.tail[link], served[link]
+        arrivals[m, d] = max(arrivals[m, d] - rates[link], -queues[m, d])
+    for link in range(len(rates)):
+        arrivals[graph.head[link], served[link]] += rates[link]
+    for f in range(len(source_rates)):
+        arrivals[demand.source[f], demand.column[f]] += source_rates[f]
+    for d in range(len(demand.destinations)):
+        arrivals[demand.destinations[d], d] = 0
+    zero, pull = splat(weights, 0), splat(weights, beta)
+    for node in range(len(weights)):
+        for d in range(0, weights.shape[1], LANES):
+            change, weight = load(arrivals, node, d), load(weights, node, d)
+            store(queues, node, d, load(queues, node, d) + change)
+            store(weights, node, d, larger(weight + change + pull * (weight - load(previous, node, d)), zero))
+            store(previous, node, d, weight)

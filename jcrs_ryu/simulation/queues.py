@@ -1,0 +1,75 @@
+"""The physical queues: a node can only send what it holds."""
+
+from __future__ import annotations
+
+import math
+
+import numpy as np
+
+from jcrs_ryu.solver.arrays import ArrayProblem, Demand, Floats, Ints
+from jcrs_ryu.solver.jit import compiled
+from jcrs_ryu.solver.lanes import LANES, if_positive, larger, load, smaller, splat, store, table, total
+
+
+class Queues:
+    """Q[t] = [Q[t−1] − Σ_out r]₊ + Σ_in r̂ + x. A node short of data shares it among its links as r does.
+
+    `imbalance_sum` adds up inflow − outflow + x as the algorithm set them, whatever was there to send.
+    """
+
+    def __init__(self, arrays: ArrayProblem) -> None:
+        links, nodes, self._columns, _ = arrays.shape
+        self._arrays, self._padded = arrays, table(links, self._columns, np.float64)
+        self._tables = tuple(table(nodes, self._columns, np.float64) for _ in range(4))
+        self.lengths, self.imbalance_sum = self._tables[:2]
+
+    def serve(self, link_rates: Floats, source_rates: Floats) -> tuple[float, float]:
+        """Run one slot. Return the total of the queues, and the norm of the imbalance."""
+        if link_rates.shape != self._padded.shape:
+            self._padded[:, : self._columns] = link_rates[:, : self._columns]
+            link_rates = self._padded
+        graph = self._arrays.graph
+        rates = np.ascontiguousarray(link_rates, np.float64)
+        return _serve(graph.tail, graph.head, self._arrays.demand, rates, source_rates, *self._tables)
+
+
+@compiled
+def _serve(
+    tail: Ints,
+    head: Ints,
+    demand: Demand,
+    link_rates: Floats,
+    source_rates: Floats,
+    lengths: Floats,
+    imbalance_sum: Floats,
+    imbalance: Floats,
+    filled: Floats,
+) -> tuple[float, float]:
+    width, zero, one = lengths.shape[1], splat(lengths, 0), splat(lengths, 1)
+    imbalance.fill(0)
+    for link in range(len(tail)):
+        for d in range(0, width, LANES):
+            store(imbalance, tail[link], d, load(imbalance, tail[link], d) - load(link_rates, link, d))
+    for node in range(len(lengths)):
+        for d in range(0, width, LANES):
+            held, asked = load(lengths, node, d), zero - load(imbalance, node, d)
+            store(filled, node, d, if_positive(asked, smaller(held / asked, one)))
+            store(lengths, node, d, larger(held - asked, zero))
+    for link in range(len(tail)):
+        m, n = tail[link], head[link]
+        for d in range(0, width, LANES):
+            rate = load(link_rates, link, d)
+            store(lengths, n, d, load(lengths, n, d) + rate * load(filled, m, d))
+            store(imbalance, n, d, load(imbalance, n, d) + rate)
+    for f in range(len(source_rates)):
+        lengths[demand.source[f], demand.column[f]] += source_rates[f]
+        imbalance[demand.source[f], demand.column[f]] += source_rates[f]
+    for d in range(len(demand.destinations)):
+        lengths[demand.destinations[d], d] = imbalance[demand.destinations[d], d] = 0
+    queued = squares = zero
+    for node in range(len(lengths)):
+        for d in range(0, width, LANES):
+            excess = load(imbalance, node, d)
+            store(imbalance_sum, node, d, load(imbalance_sum, node, d) + excess)
+            queued, squares = queued + load(lengths, node, d), squares + excess * excess
+    return total(queued), math.sqrt(total(squares))

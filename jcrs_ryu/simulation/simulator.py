@@ -1,0 +1,108 @@
+"""Run an algorithm slot by slot, and record what it does."""
+
+from __future__ import annotations
+
+import math
+from collections import deque
+from dataclasses import dataclass
+from typing import NamedTuple
+
+import numpy as np
+
+from jcrs_ryu.model.errors import InputError, RunError
+from jcrs_ryu.model.problem import Problem
+from jcrs_ryu.model.units import MBPS
+from jcrs_ryu.simulation.algorithms import Algorithm
+from jcrs_ryu.simulation.channel import Channel, Fading
+from jcrs_ryu.simulation.queues import Queues
+from jcrs_ryu.solver.arrays import Floats, to_arrays
+from jcrs_ryu.solver.memory import check_fits
+
+ACCURACY = 0.01
+_MARKS_A_DOUBLING = 16
+
+
+class Sample(NamedTuple):
+    """Rates are in Mbit/s, physical queues in Mbit at one slot a second, and virtual ones in any unit.
+
+    `error` is |x − x*| / |x*|, and `violation` is |inflow − outflow + x|. For an algorithm that is right only
+    on average, and under fading, those two are of the means over the last half of the slots so far.
+    """
+
+    slot: int
+    error: float
+    violation: float
+    physical_queues: float
+    virtual_queues: float
+    rates: list[float]
+
+
+@dataclass(frozen=True)
+class Record:
+    """`accurate` is the first slot that met the paper's rule: error and violation both below 1%."""
+
+    samples: list[Sample]
+    accurate: Sample | None
+    steady_rates: list[float]
+    optimum: list[float]
+    queue_per_link: float
+
+
+class Simulator:
+    """Several algorithms can run on one, and share the work of finding its optimum."""
+
+    def __init__(self, problem: Problem, fading: Fading | None = None) -> None:
+        self._arrays = arrays = to_arrays(problem)
+        if arrays.is_max_min or arrays.custom:
+            raise InputError("the algorithms need utilities with a finite alpha")
+        check_fits(arrays)
+        self._channel, self._fades = Channel(arrays, fading), fading is not None
+        self._optimum = self._channel.optimum()
+
+    def run(self, algorithm: Algorithm, slots: int, until_accurate: bool = False) -> Record:
+        """Samples thin out: every slot at first, and then 16 for each doubling."""
+        if getattr(algorithm, "steady_wired_only", False) and not self._channel.is_steady_and_wired:
+            raise InputError(
+                "this algorithm is for wired links that do not fade; use admm, momentum or backpressure"
+            )
+        arrays, optimum, mbps = self._arrays, self._optimum, self._arrays.unit_bps / MBPS
+        averaged = self._fades or getattr(algorithm, "averaged", False)
+        state, queues, sums = algorithm.init(arrays), Queues(arrays), np.zeros(len(optimum) + 1)
+        marks: deque[tuple[int, Floats, Floats]] = deque([(0, sums.copy(), queues.imbalance_sum.copy())])
+        samples, accurate, next_mark, size = [], None, 1, np.linalg.norm(optimum)
+        for slot, region in zip(range(1, slots + 1), self._channel.regions()):
+            state = algorithm.step(arrays, state, region)
+            rates = state.source_rates
+            queued, violation = queues.serve(state.link_rates, rates)
+            if not math.isfinite(queued + violation):
+                raise RunError(f"the algorithm diverged at slot {slot}; try other parameters")
+            sums[:-1] += rates
+            sums[-1] += queued
+            is_mark = slot in (next_mark, slots)
+            if is_mark:
+                next_mark = max(slot + 1, round(slot * 2 ** (1 / _MARKS_A_DOUBLING)))
+                marks.append((slot, sums.copy(), queues.imbalance_sum.copy()))
+                while marks[1][0] <= slot / 2:
+                    marks.popleft()
+            elif averaged or accurate or violation * mbps >= ACCURACY:
+                continue
+            then, sums_then, imbalance_then = marks[0]
+            means = (sums - sums_then) / (slot - then)
+            if averaged:
+                violation = float(np.linalg.norm(queues.imbalance_sum - imbalance_then)) / (slot - then)
+            error = float(np.linalg.norm((means[:-1] if averaged else rates) - optimum) / size)
+            meets_rule = not accurate and max(error, violation * mbps) < ACCURACY
+            if is_mark or meets_rule:
+                virtual = float(np.abs(state.virtual_queues).sum())
+                samples.append(
+                    Sample(slot, error, violation * mbps, queued * mbps, virtual, (rates * mbps).tolist())
+                )
+            if meets_rule:
+                accurate = samples[-1]
+                if until_accurate:
+                    break
+        steady = means[:-1] if averaged else rates
+        queue_per_link = means[-1] * mbps / len(arrays.graph.tail)
+        return Record(
+            samples, accurate, (steady * mbps).tolist(), (optimum * mbps).tolist(), float(queue_per_link)
+        )

@@ -1,0 +1,62 @@
+"""Algorithm 1 over a region that only a max-weight oracle describes."""
+
+from __future__ import annotations
+
+import numpy as np
+
+from jcrs_ryu.solver.admm import kernel
+from jcrs_ryu.solver.admm.method import AdmmIteration
+from jcrs_ryu.solver.arrays import ArrayProblem, Floats, Graph
+from jcrs_ryu.solver.balance import Balance
+from jcrs_ryu.solver.iteration import Method
+from jcrs_ryu.solver.regions.mixes import Mix
+from jcrs_ryu.solver.regions.region import Hull, Region
+from jcrs_ryu.solver.routing import Routing
+
+
+class WirelessIteration(AdmmIteration):
+    """With `tuning`, ρ follows the iterates."""
+
+    def __init__(
+        self,
+        arrays: ArrayProblem,
+        target_gap: float,
+        rho: float,
+        region: Region,
+        tuning: bool,
+        warm: Method | None = None,
+    ) -> None:
+        super().__init__(arrays, target_gap, rho, warm)
+        assert isinstance(region, Hull)
+        self._region = region
+        self._balance = Balance(*self._position()) if tuning else None
+
+    def _run(self, count: int) -> None:
+        kernel.run_slots(self.arrays, self._steps, self.state, count, self._region)
+
+    def _usable_graph(self) -> Graph:
+        rates, shares = self._region.mix
+        return self.arrays.graph._replace(capacity=np.maximum(shares @ rates, 1e-30))
+
+    def _mix(self) -> Mix:
+        return self._region.mix
+
+    def _worth(self, link_prices: Floats) -> float:
+        return float(self._region.best(link_prices) @ link_prices)
+
+    def _polish(self, routing: Routing, rates: Floats) -> Routing:
+        """A detour costs air time, so the optimum has no needless ones to remove."""
+        return routing
+
+    def _retune(self) -> bool:
+        if self._balance:
+            factor, state = self._balance.factor(self.slots, self._steps.rho, *self._position()), self.state
+            self._steps = self._steps._replace(rho=self._steps.rho * factor)
+            # λ[t−1] − λ[t−2] stands for ρ τ times the imbalance of flow, so it scales with ρ.
+            state.previous_queues[:] += (1 - factor) * (state.virtual_queues - state.previous_queues)
+        return True
+
+    def _position(self) -> tuple[Floats, Floats]:
+        link_rates = self.state.link_rates * np.sqrt(self._steps.beta)[:, None]
+        source_rates = self.state.source_rates * np.sqrt(self._steps.sharing)
+        return np.concatenate((link_rates.ravel(), source_rates)), self.state.virtual_queues.flatten()

@@ -1,0 +1,1 @@
+"""Capacity regions: the link rates that are possible together."""

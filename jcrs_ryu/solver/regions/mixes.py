@@ -1,0 +1,78 @@
+"""Time sharing among schedules."""
+
+from __future__ import annotations
+
+from typing import NamedTuple
+
+import numpy as np
+
+from jcrs_ryu.solver.arrays import Floats
+from jcrs_ryu.solver.jit import compiled
+
+
+class Mix(NamedTuple):
+    """rates[schedule, link], and each schedule's share of the time."""
+
+    rates: Floats
+    shares: Floats
+
+
+def fewest(mix: Mix) -> Mix:
+    """Return at most L + 1 of the schedules, mixed to the same rates, by Carathéodory's construction."""
+    rates, shares = mix.rates[mix.shares > 0], mix.shares[mix.shares > 0]
+    while len(shares) > rates.shape[1] + 1:
+        direction = np.linalg.svd(np.column_stack((rates > 0, np.ones(len(shares)))).T)[2][-1]
+        room = np.where(direction > 1e-12, shares / np.maximum(direction, 1e-12), np.inf)
+        shares = shares - room.min() * direction
+        shares[room.argmin()] = 0
+        rates, shares = rates[shares > 0], shares[shares > 0]
+    return Mix(rates, shares / shares.sum())
+
+
+@compiled
+def improve(
+    sums: Floats, sizes: Floats, rates: Floats, shares: Floats, steps: int, fall: float
+) -> tuple[Floats, float]:
+    """Move time from the worst schedule in use to the best, until their difference has fallen by `fall`.
+
+    The aim is the least Σ_l |r_l − point_l|² / 2 size_l, where r_l is the point's projection under the link's
+    mixed rate, and sums[l, k] adds up its k + 1 largest entries. Return each link's price, which is how fast
+    more rate would lower that, and the difference that is left.
+    """
+    count, links = rates.shape
+    mixed, prices, scores = np.zeros(links), np.zeros(links), np.zeros(count)
+    for schedule in range(count):
+        for link in range(links):
+            mixed[link] += shares[schedule] * rates[schedule, link]
+    changed, first, difference = np.ones(links, np.bool_), 0.0, 0.0
+    for step in range(steps + 1):
+        for link in range(links):
+            if changed[link]:
+                threshold = 0.0
+                for k in range(sums.shape[1]):
+                    threshold = max(threshold, (sums[link, k] - mixed[link]) / (k + 1))
+                rise = threshold / sizes[link] - prices[link]
+                if rise:
+                    prices[link] += rise
+                    for schedule in range(count):
+                        scores[schedule] += rise * rates[schedule, link]
+        best = worst = scores.argmax()
+        for schedule in range(count):
+            if shares[schedule] > 0 and scores[schedule] < scores[worst]:
+                worst = schedule
+        difference = scores[best] - scores[worst]
+        first = max(first, difference)
+        if step == steps or difference <= fall * first:
+            break
+        curvature = 0.0
+        for link in range(links):
+            change = rates[best, link] - rates[worst, link]
+            changed[link] = change != 0
+            if changed[link] and sums[link, 0] > 0:
+                curvature += change * change / sizes[link]
+        moved = min(difference / curvature, shares[worst])
+        shares[best] += moved
+        shares[worst] -= moved
+        for link in range(links):
+            mixed[link] += moved * (rates[best, link] - rates[worst, link])
+    return prices, difference

@@ -1,0 +1,95 @@
+"""A region answers the two questions that algorithms ask: the best rates at some weights, and the nearest."""
+
+from __future__ import annotations
+
+from abc import ABC, abstractmethod
+from collections.abc import Sequence
+from typing import Callable
+
+import numpy as np
+
+from jcrs_ryu.solver.arrays import ArrayProblem, Floats, Graph
+from jcrs_ryu.solver.projection import project_links
+from jcrs_ryu.solver.regions.mixes import Mix, improve
+from jcrs_ryu.solver.regions.schedules import scheduler_for
+
+
+class Region(ABC):
+    def __init__(self, graph: Graph) -> None:
+        self.graph = graph
+
+    @abstractmethod
+    def best(self, weights: Floats) -> Floats:
+        """Return the rate for each link that maximises Σ weight × rate."""
+
+    @abstractmethod
+    def project(self, weights: Floats, sizes: Floats, link_rates: Floats, inflow: Floats) -> None:
+        """Move r to the region's nearest point to r + size (weight_m − weight_n). Keep `inflow` current."""
+
+
+class Wired(Region):
+    def best(self, weights: Floats) -> Floats:
+        return self.graph.capacity * (weights > 0)
+
+    def project(self, weights: Floats, sizes: Floats, link_rates: Floats, inflow: Floats) -> None:
+        project_links(self.graph, weights, sizes, link_rates, inflow)
+
+
+class Hull(Region):
+    """The convex hull of what an oracle can return. It projects by the fully corrective Frank-Wolfe method.
+
+    Each projection starts from the last one's `mix`, and asks the oracle at most `rounds` times. One that
+    stops early is still in the region.
+    """
+
+    def __init__(self, graph: Graph, oracle: Callable[[Floats], Floats], rounds: int = 3) -> None:
+        super().__init__(graph)
+        self._oracle, self.rounds = oracle, rounds
+        self.mix = Mix(np.zeros((1, len(graph.tail))), np.ones(1))
+
+    def best(self, weights: Floats) -> Floats:
+        return self._oracle(weights)
+
+    def project(self, weights: Floats, sizes: Floats, link_rates: Floats, inflow: Floats) -> None:
+        graph = self.graph
+        points = np.maximum(link_rates + sizes[:, None] * (weights[graph.tail] - weights[graph.head]), 0)
+        largest_first = -np.sort(-points, axis=1)
+        sums = largest_first[:, : max(np.count_nonzero(largest_first.any(axis=0)), 1)].cumsum(axis=1)
+        rates, shares = self.mix.rates, self.mix.shares.copy()
+        prices, difference = improve(sums, sizes, rates, shares, _STEPS, _FALL)
+        for _ in range(self.rounds):
+            found = self.best(prices)
+            if found @ prices <= (rates @ prices).max() * (1 + 1e-12) + difference:
+                break
+            kept = (shares > 0) | (np.arange(len(shares)) >= len(shares) - _SPARE_SCHEDULES)
+            rates, shares = np.vstack((rates[kept], found)), np.append(shares[kept], 0)
+            prices, difference = improve(sums, sizes, rates, shares, _STEPS, _FALL)
+        self.mix = Mix(rates, shares)
+        project_links(graph._replace(capacity=shares @ rates), weights, sizes, link_rates, inflow)
+
+
+_STEPS, _FALL, _SPARE_SCHEDULES = 300, 0.02, 30
+
+
+def regions_of(arrays: ArrayProblem, capacities: Sequence[Floats]) -> list[Region]:
+    """Return the problem's region at each of these capacities."""
+    problem, graphs = arrays.problem, [arrays.graph._replace(capacity=each) for each in capacities]
+    if problem.interference is None:
+        return [Wired(graph) for graph in graphs]
+    schedule = scheduler_for(problem.network, problem.interference)
+
+    def hull(graph: Graph) -> Hull:
+        return Hull(graph, lambda weights: graph.capacity * schedule(weights * graph.capacity))
+
+    return [hull(graph) for graph in graphs]
+
+
+def region_of(arrays: ArrayProblem) -> Region:
+    return regions_of(arrays, [arrays.graph.capacity])[0]
+
+
+def mean_region(regions: Sequence[Region], chances: Floats) -> Hull:
+    """Return Σ π_j C_j, what can be had on average when the channel is in state j with chance π_j."""
+    return Hull(
+        regions[0].graph, lambda weights: chances @ np.array([region.best(weights) for region in regions])
+    )
