@@ -14,16 +14,16 @@ from jcrs_ryu.simulation import algorithms
 from jcrs_ryu.simulation.instances import random_instance
 from jcrs_ryu.simulation.simulator import Simulator
 
-RHOS = (0.03, 0.06, 0.12, 0.25, 0.5, 1, 2)
+RHOS = (0.12, 0.25, 0.35, 0.5, 0.7, 1)
 # The instances, the most slots, and the values to try.
 GRIDS: dict[str, tuple[int, int, dict[str, tuple[float, ...]]]] = {
     "adaptive": (40, 20_000, {}),
     "admm": (40, 20_000, {"rho": RHOS}),
-    "admm ": (40, 20_000, {"rho": RHOS[2:4], "tau": (1, 1.618), "momentum": (0.1, 0.3, 0.6)}),
+    "admm ": (40, 5_000, {"rho": (0.25, 0.35, 0.5), "momentum": (0, 0.1, 0.3, 0.6)}),
     "proximal": (40, 20_000, {"rho": RHOS}),
-    "backpressure": (4, 100_000, {"k": (30, 100, 300, 1000)}),
-    "momentum": (4, 100_000, {"k": (100, 300, 1000, 3000), "beta": (0.5, 0.9)}),
-    "second-order": (4, 100_000, {"mu": (3, 10, 30, 100), "damping": (0.5, 0.9)}),
+    "backpressure": (8, 100_000, {"k": (100, 200, 400)}),
+    "momentum": (8, 100_000, {"k": (300, 600, 1500), "beta": (0.8, 0.9, 0.95)}),
+    "second-order": (8, 100_000, {"mu": (100, 300, 1000), "damping": (0.7, 0.9, 0.98)}),
 }
 FIRST_SEED = 10_000
 

@@ -5,7 +5,7 @@ The names in ``__all__`` are the Python interface. Subpackages are internal and 
 
 from __future__ import annotations
 
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, Any
 
 from jcrs_ryu.model.errors import InputError
 from jcrs_ryu.model.network import Link, Network
@@ -22,25 +22,31 @@ __all__ = ["AlphaFair", "InputError", "Link", "Network", "Session", "Utility", "
 
 
 def solve(
-    network: Network,
-    sessions: Iterable[Session],
+    network: Any,
+    sessions: Iterable[Session | tuple[object, object]],
     *,
     gap: float = 1e-3,
     headroom: float = 0.0,
     algorithm: str = "adaptive",
+    interference: str = "none",
+    default_capacity_bps: float | None = None,
 ) -> Plan:
     """Return the source rates and loop-free splits that maximise the sessions' total utility.
 
+    `network` is a Network, a networkx graph or a Mininet Topo. The last two give `capacity` or `bw` in
+    Mbit/s. A session may be just its source and destination, and is then named "source->destination".
+
     >>> network = Network(["a", "b"], [Link("ab", "a", "b", 9e6)])
-    >>> sessions = [Session("x", "a", "b"), Session("y", "a", "b", AlphaFair(weight=2))]
-    >>> [round(rate / 1e6, 1) for rate in solve(network, sessions).rates_bps.values()]
-    [3.0, 6.0]
+    >>> sessions = [("a", "b"), Session("y", "a", "b", AlphaFair(weight=2))]
+    >>> {name: round(bps / 1e6, 1) for name, bps in solve(network, sessions).rates_bps.items()}
+    {'a->b': 3.0, 'y': 6.0}
     """
     # Imported here so that `import jcrs_ryu` does not load numba.
-    from jcrs_ryu.model.problem import Problem
+    from jcrs_ryu.formats import objects
     from jcrs_ryu.model.settings import Settings
     from jcrs_ryu.plan.planners import best_plan
 
-    return best_plan(
-        Problem(network, tuple(sessions)).with_headroom(headroom), Settings(gap=gap, algorithm=algorithm)
+    settings = Settings(
+        gap=gap, algorithm=algorithm, interference=interference, default_capacity_bps=default_capacity_bps
     )
+    return best_plan(objects.problem_of(network, sessions, settings).with_headroom(headroom), settings)

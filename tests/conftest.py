@@ -32,3 +32,12 @@ def jcrs(capsys):
         return (status, *capsys.readouterr())
 
     return jcrs
+
+
+@pytest.fixture
+def save(tmp_path):
+    def save(content, name="input"):
+        (tmp_path / name).write_bytes(content if isinstance(content, bytes) else content.encode())
+        return str(tmp_path / name)
+
+    return save

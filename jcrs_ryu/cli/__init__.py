@@ -9,7 +9,7 @@ import sys
 from collections.abc import Sequence
 
 from jcrs_ryu import __version__
-from jcrs_ryu.cli import check, compare, lab, reproduce, run, simulate, solve
+from jcrs_ryu.cli import check, compare, convert, lab, reproduce, run, simulate, solve
 from jcrs_ryu.model.errors import InputError, RunError
 
 
@@ -22,7 +22,7 @@ def main(argv: Sequence[str] | None = None) -> int:
     )
     parser.add_argument("--version", action="version", version=f"jcrs {__version__}")
     commands = parser.add_subparsers(dest="command", required=True, metavar="COMMAND")
-    for module in (check, solve, run, lab, compare, simulate, reproduce):
+    for module in (check, convert, solve, run, lab, compare, simulate, reproduce):
         name = module.__name__.rpartition(".")[2]
         command = commands.add_parser(
             name, help=module.__doc__, description=module.__doc__, allow_abbrev=False

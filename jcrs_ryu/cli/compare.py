@@ -25,6 +25,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     parser.add_argument("--traffic", choices=("tcp", "udp"), default="tcp", help="(default tcp)")
     parser.add_argument("--repeats", metavar="N", default="1", help="runs of each scheme (default 1)")
     parser.add_argument("--undeclared", action="store_true", help="leave the controller to find the sessions")
+    options.add_fit(parser)
     options.add_json(parser)
 
 
@@ -42,6 +43,7 @@ def execute(args: argparse.Namespace) -> int:
         options.count("--repeats", args.repeats, 1000),
     )
     progress("solving for the optimum")
+    scenario, factor = options.fitted(scenario, args)
     comparison = Comparison(scenario, Load(flows, seconds, undeclared=args.undeclared), args.traffic)
     requirements.check()
 
@@ -62,7 +64,7 @@ def execute(args: argparse.Namespace) -> int:
     if args.json:
         schemes = {name: _entry(scenario, comparison.optimum_bps, result) for name, result in results.items()}
         load = {"duration_seconds": seconds, "flows": flows, "traffic": args.traffic, "repeats": repeats}
-        print_json({"version": 1, **load, "schemes": schemes})
+        print_json({"version": 1, **load, "rate_factor": factor, "schemes": schemes})
     else:
         _print_results(scenario, comparison.optimum_bps, results)
     return 0

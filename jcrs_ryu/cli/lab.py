@@ -9,6 +9,7 @@ from jcrs_ryu.cli import options
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
     options.add_network(parser, "scheme", *options.CONTROL_SETTINGS)
+    options.add_fit(parser)
 
 
 def execute(args: argparse.Namespace) -> int:
@@ -18,5 +19,5 @@ def execute(args: argparse.Namespace) -> int:
     from jcrs_ryu.plan.planners import check_minimums
 
     check_minimums(scenario.problem())
-    open_prompt(scenario)
+    open_prompt(options.fitted(scenario, args)[0])
     return 0

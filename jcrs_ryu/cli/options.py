@@ -5,12 +5,13 @@ from __future__ import annotations
 import argparse
 from dataclasses import replace
 
+from jcrs_ryu.cli.output import progress
 from jcrs_ryu.formats.fields import SETTING_FIELDS, with_setting
 from jcrs_ryu.formats.loader import load_scenario, load_sessions, shipped_names
 from jcrs_ryu.model.errors import InputError, located
 from jcrs_ryu.model.scenario import Scenario
 from jcrs_ryu.model.settings import ALGORITHMS, SCHEMES, Settings
-from jcrs_ryu.model.units import parse_capacity, parse_integer
+from jcrs_ryu.model.units import format_rate, parse_capacity, parse_integer, parse_number
 
 _DEFAULTS = Settings()
 _SETTING_HELP = {
@@ -38,9 +39,13 @@ def add_network(parser: argparse.ArgumentParser, *settings: str, optional: bool 
         "network",
         metavar="NETWORK",
         nargs="?" if optional else None,
-        help=f"a YAML scenario, a node-link JSON file, or one of: {', '.join(shipped_names())}",
+        help=f"a file in any format, a generator such as fattree:4, or one of: {', '.join(shipped_names())}",
     )
-    parser.add_argument("--sessions", metavar="FILE", help="CSV of sessions, in place of the scenario's")
+    parser.add_argument(
+        "--sessions", metavar="FILE", help="a file of sessions or demands, all-pairs, gravity or random:N"
+    )
+    parser.add_argument("--seed", metavar="N", default="0", help="for gravity and random:N (default 0)")
+    parser.add_argument("--scale", metavar="FACTOR", help="multiply the sessions' demands")
     parser.add_argument("--capacity", metavar="RATE", help="capacity of every link, such as 10M")
     for key in ("default_capacity", *settings):
         metavar, text = _SETTING_HELP[key]
@@ -55,8 +60,6 @@ def add_json(parser: argparse.ArgumentParser) -> None:
 
 def scenario_from(args: argparse.Namespace) -> Scenario:
     scenario = Scenario() if args.network is None else load_scenario(args.network)
-    if args.sessions is not None:
-        scenario = load_sessions(args.sessions, scenario)
     for key in SETTING_FIELDS:
         text = getattr(args, f"setting_{key}", None)
         if text is not None:
@@ -65,6 +68,15 @@ def scenario_from(args: argparse.Namespace) -> Scenario:
     if args.capacity is not None:
         with located("--capacity"):
             scenario = scenario.with_capacity(parse_capacity(args.capacity))
+    if args.sessions is not None:
+        with located("--seed"):
+            seed = parse_integer(args.seed)
+        scenario = load_sessions(args.sessions, scenario, seed)
+    if args.scale is not None:
+        with located("--scale"):
+            if (factor := parse_number(args.scale)) <= 0:
+                raise InputError("the factor must be above zero")
+            scenario = scenario.with_demands_scaled(factor)
     return scenario
 
 
@@ -72,9 +84,27 @@ def scenario_with_sessions(args: argparse.Namespace) -> Scenario:
     scenario = scenario_from(args)
     if not scenario.sessions:
         raise InputError(
-            f"{args.sessions or args.network} has no sessions; list some, or pass --sessions FILE"
+            f"{args.sessions or args.network} has no sessions; list some, or pass --sessions with a file or random:N"
         )
     return scenario
+
+
+def add_fit(parser: argparse.ArgumentParser) -> None:
+    parser.add_argument("--no-fit", action="store_true", help="keep rates that are too high for this machine")
+
+
+def fitted(scenario: Scenario, args: argparse.Namespace) -> tuple[Scenario, float]:
+    """Return the scenario as the lab can carry it, and what its rates were multiplied by."""
+    from jcrs_ryu.lab.fit import fitting_factor
+
+    factor = 1.0 if args.no_fit else fitting_factor(scenario)
+    if factor == 1:
+        return scenario, factor
+    scenario = scenario.with_all_rates_scaled(factor)
+    capacities_bps = [link.capacity_bps for link in scenario.network().links]
+    span = " to ".join(dict.fromkeys(map(format_rate, (min(capacities_bps), max(capacities_bps)))))
+    progress(f"all rates are multiplied by {factor:g} to fit this machine: links have {span}")
+    return scenario, factor
 
 
 def _flag(key: str) -> str:

@@ -22,6 +22,9 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     parser.add_argument(
         "--headroom", metavar="FRACTION", default="0", help="share of each link to keep free (default 0)"
     )
+    parser.add_argument(
+        "--compare", action="store_true", help="add the best rates on ECMP's and on shortest paths"
+    )
     options.add_json(parser)
 
 
@@ -36,10 +39,14 @@ def execute(args: argparse.Namespace) -> int:
     started = time.perf_counter()
     plan = best_plan(usable, replace(scenario.settings, scheme="jcrs"))
     seconds = time.perf_counter() - started
+    schemes = _schemes(scenario, plan) if args.compare else {}
     if args.json:
-        print_json(_document(scenario, problem, plan, seconds))
+        print_json(
+            {**_document(scenario, problem, plan, seconds), **({"schemes": schemes} if schemes else {})}
+        )
     else:
         _print_plan(scenario, problem, plan, seconds)
+        _print_schemes(schemes)
     if not plan.converged:
         warn(
             f"stopped after {plan.slots} slots at a gap of {plan.gap:.2g}, short of {scenario.settings.gap:g}"
@@ -62,6 +69,37 @@ def _document(scenario: Scenario, problem: Problem, plan: Plan, seconds: float) 
         "slots": plan.slots,
         "solve_seconds": seconds,
     }
+
+
+def _schemes(scenario: Scenario, best: Plan) -> dict[str, Any]:
+    from jcrs_ryu.plan.rivals import rival_plans, score
+
+    weights = [getattr(session.utility, "weight", 1.0) for session in scenario.sessions]
+    return {
+        name: {
+            "score": score(list(plan.rates_bps.values()), list(best.rates_bps.values()), weights),
+            "total_bps": sum(plan.rates_bps.values()),
+            "converged": plan.converged,
+            "sessions": [{**session_keys(s), "rate_bps": plan.rates_bps[s.name]} for s in scenario.sessions],
+        }
+        for name, plan in {"jcrs": best, **rival_plans(best.problem, scenario.settings)}.items()
+    }
+
+
+def _print_schemes(schemes: dict[str, Any]) -> None:
+    if not schemes:
+        return
+    columns = (scheme["sessions"] for scheme in schemes.values())
+    rows = [[row[0]["name"], *(format_rate(each["rate_bps"]) for each in row)] for row in zip(*columns)]
+    rows.append(["total", *(format_rate(scheme["total_bps"]) for scheme in schemes.values())])
+    rows.append(
+        [
+            "score",
+            *(f"{s['score']:.3f}" + " (stopped short)" * (not s["converged"]) for s in schemes.values()),
+        ]
+    )
+    print()
+    print_table(("best rates", *schemes), rows)
 
 
 def _print_plan(scenario: Scenario, problem: Problem, plan: Plan, seconds: float) -> None:

@@ -63,7 +63,15 @@ def survey(scenario: Scenario, discovery: Discovery) -> Fabric:
                 (ASSUMED_CAPACITY_BPS, "assumed"),
             )
             capacity_bps, origin = next((bps, origin) for bps, origin in offers if bps)
-            links.append(Link(link_id, names[endpoint.dpid], names[port.peer.dpid], capacity_bps))
+            links.append(
+                Link(
+                    link_id,
+                    names[endpoint.dpid],
+                    names[port.peer.dpid],
+                    capacity_bps,
+                    arc.weight if arc else 1,
+                )
+            )
             wires[link_id] = Wire(endpoint, origin)
     declared_bps = {dpid: scenario.node_at(dpid).access_capacity_bps for dpid in names}
     host_ports = {

@@ -3,13 +3,13 @@
 from __future__ import annotations
 
 import math
+from collections import Counter
 from collections.abc import Mapping, Sequence
 from dataclasses import replace
 from typing import Any, Callable, TypeVar
 
 from jcrs_ryu.model import units
-from jcrs_ryu.model.errors import InputError, located, unknown
-from jcrs_ryu.model.event import SESSION_ACTIONS
+from jcrs_ryu.model.errors import InputError, located
 from jcrs_ryu.model.scenario import Scenario, numbered
 from jcrs_ryu.model.session import Session
 from jcrs_ryu.model.settings import Settings
@@ -61,6 +61,11 @@ def with_setting(settings: Settings, key: str, text: str) -> Settings:
 
 def with_sessions(scenario: Scenario, rows: Sequence[tuple[str, Mapping[str, str]]]) -> Scenario:
     """Replace the scenario's sessions. Each row is its place in the file and its fields."""
+    name_of, ends = node_namer(scenario), ("source", "destination")
+    rows = [
+        (place, {key: name_of(text) if key in ends else text for key, text in row.items()})
+        for place, row in rows
+    ]
     given = [fields["name"] for _, fields in rows if fields.get("name")]
     unnamed = [f"{row.get('source')}->{row.get('destination')}" for _, row in rows if not row.get("name")]
     default_names = iter(numbered(unnamed, taken=given))
@@ -72,12 +77,14 @@ def with_sessions(scenario: Scenario, rows: Sequence[tuple[str, Mapping[str, str
                 raise InputError(f"session name {session.name!r} is given twice; each must be distinct")
             scenario.check_ends(session)
             sessions[session.name] = session
-    for event in scenario.events:
-        if event.action in SESSION_ACTIONS and event.target not in sessions:
-            raise InputError(
-                f"the event at {event.at_seconds:g} s: {unknown('session', event.target, sessions)}"
-            )
-    return replace(scenario, sessions=tuple(sessions.values()))
+    return scenario.with_sessions(list(sessions.values()))
+
+
+def node_namer(scenario: Scenario) -> Callable[[str], str]:
+    """Return a function that corrects the letter case of a node's name, where only one node fits."""
+    folded = Counter(name.casefold() for name in scenario.dpids)
+    names = {name.casefold(): name for name in scenario.dpids if folded[name.casefold()] == 1}
+    return lambda name: names.get(name.casefold(), name)
 
 
 def _alpha(text: str) -> float:

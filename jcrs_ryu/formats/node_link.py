@@ -3,11 +3,13 @@
 from __future__ import annotations
 
 import json
+import re
 from typing import Any
 
-from jcrs_ryu.model.errors import InputError, located, require_distinct, unknown
-from jcrs_ryu.model.scenario import Edge, Node, Scenario
-from jcrs_ryu.model.units import parse_capacity
+from jcrs_ryu.formats.demands import Demand
+from jcrs_ryu.formats.draft import Draft
+from jcrs_ryu.model.errors import InputError, located, require_distinct, require_extra
+from jcrs_ryu.model.scenario import Scenario
 
 
 def read(text: str, file: str) -> Scenario:
@@ -21,8 +23,23 @@ def read(text: str, file: str) -> Scenario:
         raise InputError(f"{file}:{error.lineno}: this is not valid JSON: {error.msg}") from None
     except RecursionError:
         raise InputError(f"{file}: the JSON is nested too deeply to be a network") from None
+    draft = Draft(file)
     with located(file):
-        return _scenario(document)
+        _fill(draft, document)
+    return draft.scenario()
+
+
+def from_topohub(key: str) -> Scenario:
+    require_extra("topohub", "topohub")
+    import topohub
+
+    try:
+        if not re.fullmatch(r"[\w-]+(/[\w-]+)+", key):
+            raise KeyError(key)
+        document = topohub.get(key)
+    except (KeyError, OSError):
+        raise InputError(f"topohub has no network {key!r}; name one like topohub:sndlib/geant") from None
+    return read(json.dumps(document), f"topohub:{key}")
 
 
 def _distinct_keys(pairs: list[tuple[str, Any]]) -> dict[str, Any]:
@@ -30,28 +47,26 @@ def _distinct_keys(pairs: list[tuple[str, Any]]) -> dict[str, Any]:
     return dict(pairs)
 
 
-def _scenario(document: dict[str, Any]) -> Scenario:
+def _fill(draft: Draft, document: dict[str, Any]) -> None:
     directed = document.get("directed", False)
     if not isinstance(directed, bool):
         raise InputError(f"directed is {directed!r}; it must be true or false")
     if "links" in document and "edges" in document:
         raise InputError("the file has both 'links' and 'edges'; keep one")
-    names: dict[str, str] = {}
     for index, node in enumerate(_objects(document, "nodes")):
         with located(f"nodes[{index}]"):
-            node_id = _text(node, "id")
-            if node_id in names:
-                raise InputError(f"node id {node_id!r} is given twice; each must be distinct")
-            names[node_id] = node_id if node.get("name") in (None, "") else _text(node, "name")
+            position = dict(zip("xy", node["pos"])) if isinstance(node.get("pos"), list) else {}
+            draft.add_node(_id(node, "id"), {**position, **node})
     key = "edges" if "edges" in document else "links"
-    edges = []
     for index, link in enumerate(_objects(document, key)):
         with located(f"{key}[{index}]"):
-            capacity_bps = None if link.get("capacity") is None else parse_capacity(_text(link, "capacity"))
-            edges.append(
-                Edge(_end(link, "source", names), _end(link, "target", names), capacity_bps, directed)
-            )
-    return Scenario(tuple(Node(name) for name in names.values()), tuple(edges))
+            draft.add_edge(_id(link, "source"), _id(link, "target"), directed, link)
+    demands = document["graph"].get("demands", {}) if isinstance(document.get("graph"), dict) else {}
+    if not isinstance(demands, dict) or not all(isinstance(row, dict) for row in demands.values()):
+        raise InputError("graph.demands must map each source to an object of destinations and rates")
+    for source, row in demands.items():
+        place = f"{draft.origin}: the demands from {source}"
+        draft.demands += [Demand(place, source, to, str(rate)) for to, rate in row.items() if to != source]
 
 
 def _objects(document: dict[str, Any], key: str) -> list[dict[str, Any]]:
@@ -61,7 +76,7 @@ def _objects(document: dict[str, Any], key: str) -> list[dict[str, Any]]:
     return items
 
 
-def _text(item: dict[str, Any], key: str) -> str:
+def _id(item: dict[str, Any], key: str) -> str:
     value = item.get(key)
     if value is None:
         raise InputError(f"{key} is missing")
@@ -70,10 +85,3 @@ def _text(item: dict[str, Any], key: str) -> str:
     if not isinstance(value, str) or not value.strip():
         raise InputError(f"{key} is {value!r}; it must be a number or a string")
     return value.strip()
-
-
-def _end(link: dict[str, Any], key: str, names: dict[str, str]) -> str:
-    node_id = _text(link, key)
-    if node_id not in names:
-        raise unknown("node id", node_id, names)
-    return names[node_id]

@@ -23,22 +23,42 @@ from jcrs_ryu.model.event import LINK_ACTIONS, SESSION_ACTIONS, Event
 from jcrs_ryu.model.scenario import Edge, Node, Scenario, parse_prefix
 from jcrs_ryu.model.session import Session
 from jcrs_ryu.model.settings import Settings
-from jcrs_ryu.model.units import parse_boolean, parse_capacity, parse_duration, parse_integer
+from jcrs_ryu.model.units import (
+    parse_boolean,
+    parse_capacity,
+    parse_delay,
+    parse_duration,
+    parse_integer,
+    parse_number,
+)
 from jcrs_ryu.model.utility import AlphaFair
 
 VERSION = 1
 
-_TOP_KEYS = ("version", "description", "nodes", "links", "sessions", "settings", "events", "conflicts")
-_NODE_KEYS = ("name", "dpid", "addresses", "access_capacity", "buckets", "messages_per_second")
-_LINK_KEYS = ("source", "target", "capacity", "directed", "source_port", "target_port")
+TOP_KEYS = (
+    "version",
+    "description",
+    "nodes",
+    "links",
+    "sessions",
+    "settings",
+    "events",
+    "conflicts",
+    "terminals",
+)
+_NODE_KEYS = ("name", "dpid", "addresses", "access_capacity", "buckets", "messages_per_second", "position")
+_LINK_KEYS = ("source", "target", "capacity", "directed", "source_port", "target_port", "weight", "delay")
 
 
 def read(text: str, file: str) -> Scenario:
     root = yaml_tree.parse(text, file)
     if root.is_text:
-        raise InputError(f"{file}: this is neither a YAML scenario nor node-link JSON")
+        raise InputError(
+            f"{file}: this is no YAML scenario, GML, GraphML, SNDlib, REPETITA, DOT or node-link JSON, "
+            "and no CSV with the header source,target"
+        )
     _check_version(root)
-    top = root.mapping(_TOP_KEYS)
+    top = root.mapping(TOP_KEYS)
 
     def entries(key: str) -> list[Item]:
         return top[key].sequence() if key in top else []
@@ -50,8 +70,11 @@ def read(text: str, file: str) -> Scenario:
         nodes = [Node(name) for name in dict.fromkeys(end for e in edges for end in (e.source, e.target))]
     settings = _settings(top["settings"]) if "settings" in top else Settings()
     description = top["description"].text() if "description" in top else ""
+    terminals = tuple(item.text() for item in entries("terminals"))
     with located(file):
-        scenario = Scenario(tuple(nodes), tuple(edges), (), settings, description)
+        scenario = Scenario(tuple(nodes), tuple(edges), (), settings, description, terminals=terminals)
+        for name in (name for name in terminals if name not in scenario.dpids):
+            raise unknown("terminal", name, scenario.dpids)
     scenario = with_sessions(
         scenario, [(item.place, item.fields(SESSION_FIELDS)) for item in entries("sessions")]
     )
@@ -87,8 +110,12 @@ def _node(item: Item) -> Node:
     entries = {"name": item} if item.is_text else item.mapping(_NODE_KEYS)
     listed = entries.pop("addresses", None)
     addresses = [entry.text() for entry in listed.sequence()] if listed else []
+    placed = entries.pop("position", None)
+    position = [entry.text() for entry in placed.sequence()] if placed else []
     fields = {key: entry.text() for key, entry in entries.items()}
     with located(item.place):
+        if len(position) not in (0, 2):
+            raise InputError("a position needs two numbers, as in [8.5, 47.4]")
         return Node(
             required(fields, "name"),
             optional(fields, "dpid", parse_integer, None),
@@ -96,6 +123,7 @@ def _node(item: Item) -> Node:
             optional(fields, "access_capacity", parse_capacity, None),
             optional(fields, "buckets", parse_integer, None),
             optional(fields, "messages_per_second", parse_integer, None),
+            (parse_number(position[0]), parse_number(position[1])) if position else None,
         )
 
 
@@ -113,6 +141,8 @@ def _edge(item: Item, names: dict[str, None] | None) -> Edge:
             optional(fields, "directed", parse_boolean, False),
             optional(fields, "source_port", _port, None),
             optional(fields, "target_port", _port, None),
+            optional(fields, "weight", parse_number, 1.0),
+            optional(fields, "delay", parse_delay, 0.0),
         )
 
 
@@ -154,7 +184,8 @@ def _settings(item: Item) -> Settings:
 
 def write(scenario: Scenario) -> str:
     """Return text that `read` turns back into the same scenario."""
-    settings = {key: getattr(scenario.settings, attribute) for key, (attribute, _) in SETTING_FIELDS.items()}
+    own, usual = vars(scenario.settings), vars(Settings())
+    settings = {key: own[name] for key, (name, _) in SETTING_FIELDS.items() if own[name] != usual[name]}
     settings["default_capacity"] = _rate(scenario.settings.default_capacity_bps)
     settings["access_capacity"] = _rate(scenario.settings.access_capacity_bps)
     settings["allowed_dpids"] = list(scenario.settings.allowed_dpids)
@@ -163,8 +194,9 @@ def write(scenario: Scenario) -> str:
         description=scenario.description,
         nodes=[_node_entry(node) for node in scenario.nodes],
         links=[_edge_entry(edge) for edge in scenario.edges],
-        sessions=[_session_entry(session) for session in scenario.sessions],
-        settings=_present(**settings),
+        sessions=[session_entry(session) for session in scenario.sessions],
+        settings=_present(**settings) or None,
+        terminals=list(scenario.terminals),
         events=[{"at": event.at_seconds, event.action: event.target} for event in scenario.events],
         conflicts=[list(links) for links in scenario.conflicts],
     )
@@ -179,6 +211,7 @@ def _node_entry(node: Node) -> dict[str, Any]:
         access_capacity=_rate(node.access_capacity_bps),
         buckets=node.buckets,
         messages_per_second=node.messages_per_second,
+        position=list(node.position or ()),
     )
 
 
@@ -190,10 +223,12 @@ def _edge_entry(edge: Edge) -> dict[str, Any]:
         directed=edge.directed or None,
         source_port=edge.source_port,
         target_port=edge.target_port,
+        weight=None if edge.weight == 1 else edge.weight,
+        delay=f"{edge.delay_seconds!r}s" if edge.delay_seconds else None,
     )
 
 
-def _session_entry(session: Session) -> dict[str, Any]:
+def session_entry(session: Session) -> dict[str, Any]:
     if not isinstance(session.utility, AlphaFair):
         raise InputError(f"session {session.name!r} has a Python utility, which a file cannot hold")
     return _present(
@@ -208,7 +243,15 @@ def _session_entry(session: Session) -> dict[str, Any]:
 
 
 def _rate(rate_bps: float | None) -> str | None:
-    return f"{rate_bps:.17g} bit/s" if rate_bps and rate_bps < math.inf else None
+    """Use the largest unit that reads back as exactly the same number."""
+    if not rate_bps or rate_bps == math.inf:
+        return None
+    texts = (
+        f"{rate_bps / size:.12g}{unit}"
+        for unit, size in (("G", 1e9), ("M", 1e6), ("k", 1e3))
+        if rate_bps >= size
+    )
+    return next((text for text in texts if parse_capacity(text) == rate_bps), f"{rate_bps!r} bit/s")
 
 
 def _present(**entries: Any) -> dict[str, Any]:

@@ -1,50 +1,53 @@
-"""Sessions as CSV: `source,destination`, and optionally `name,weight,alpha,min_rate,max_rate`."""
+"""Sessions as CSV: a list with `source,destination` and optional columns, or a square traffic matrix."""
 
 from __future__ import annotations
 
-import csv
-import io
-import re
-
-from jcrs_ryu.formats.fields import SESSION_FIELDS, with_sessions
-from jcrs_ryu.model.errors import InputError, located, require_distinct, unknown
+from jcrs_ryu.formats import table as tables
+from jcrs_ryu.formats.demands import Demand, with_demands
+from jcrs_ryu.formats.fields import SESSION_FIELDS, node_namer, with_sessions
+from jcrs_ryu.model.errors import InputError, located, require_distinct
 from jcrs_ryu.model.scenario import Scenario
+
+_ALIASES = {"session": "name", "demand": "max_rate", "max": "max_rate", "min": "min_rate"}
 
 
 def read(text: str, file: str, scenario: Scenario) -> Scenario:
     """Return the scenario with the file's sessions in place of its own."""
-    rows = rows_of(text, file)
-    if not rows:
+    table = tables.parse(text, file)
+    if not table.rows:
         raise InputError(f"{file}: the file has no header; start it with source,destination")
-    with located(rows[0][0]):
-        columns = _columns(rows[0][1])
-    records = []
-    for place, cells in rows[1:]:
-        for index, cell in enumerate(cells):
-            if cell and (index >= len(columns) or not columns[index]):
-                raise InputError(f"{place}: the value {cell!r} in column {index + 1} has no header")
-        records.append((place, dict(zip(columns, cells))))
-    return with_sessions(scenario, records)
+    if (demands := _matrix(table, scenario)) is not None:
+        return with_demands(scenario, demands)
+    return with_sessions(scenario, tables.records(table, SESSION_FIELDS, _ALIASES, SESSION_FIELDS[3:]))
 
 
-def rows_of(text: str, file: str) -> list[tuple[str, list[str]]]:
-    """Return the rows that hold anything, each with its place."""
-    delimiter = max(",;\t", key=text.strip().partition("\n")[0].count)
-    reader = csv.reader(io.StringIO(text), delimiter=delimiter, skipinitialspace=True)
-    try:
-        rows = [(f"{file}:{reader.line_num}", [cell.strip() for cell in row]) for row in reader]
-    except csv.Error as error:
-        raise InputError(f"{file}:{reader.line_num}: this is not CSV: {error}") from None
-    return [(place, cells) for place, cells in rows if any(cells)]
-
-
-def _columns(header: list[str]) -> list[str]:
-    columns = [re.sub(r"[\s-]+", "_", cell.lower()) for cell in header]
-    for column in filter(None, columns):
-        if column not in SESSION_FIELDS:
-            raise unknown("column", column, SESSION_FIELDS)
-    require_distinct("column", filter(None, columns))
-    for column in ("source", "destination"):
-        if column not in columns:
-            raise InputError(f"the header has no {column!r} column; it needs source and destination")
-    return columns
+def _matrix(table: tables.Table, scenario: Scenario) -> list[Demand] | None:
+    """Rows are sources, and the diagonal means nothing. With no names, both follow the order of the nodes."""
+    names, name_of = [node.name for node in scenario.nodes], node_namer(scenario)
+    rows = table.rows[next((n for n, (_, cells) in enumerate(table.rows) if any(cells[1:])), 0) :]
+    place, (corner, *header) = rows[0]
+    while header and not header[-1]:
+        header.pop()
+    index = tables.header_index(table)
+    if corner[:1].isdigit() and index is None:
+        if len(rows) != len(names) or len(header) + 1 != len(names):
+            raise InputError(
+                f"{place}: a matrix with no names needs {len(names)} rows and columns, one for each node; "
+                "a list of sessions needs the header source,destination"
+            )
+        header, rows = names, [(place, [name, *cells]) for name, (place, cells) in zip(names, rows)]
+    elif sum(name_of(cell) in names for cell in header) * 2 > len(header) > 1:
+        rows = rows[1:]
+    else:
+        return None
+    with located(place):
+        require_distinct("column", map(name_of, header))
+        require_distinct("row", (name_of(cells[0]) for _, cells in rows))
+    demands = []
+    for place, (source, *cells) in rows:
+        with located(place):
+            if len(cells) < len(header) or any(cells[len(header) :]):
+                raise InputError(f"the row has {len(cells)} values, and the matrix {len(header)} columns")
+            own = ((to, cell) for to, cell in zip(header, cells) if cell and name_of(to) != name_of(source))
+            demands += [Demand(place, source, to, table.number(cell)) for to, cell in own]
+    return demands

@@ -4,13 +4,18 @@ from __future__ import annotations
 
 import codecs
 import contextlib
+import logging
 import os
 import re
+import unicodedata
 from pathlib import Path
 
 from jcrs_ryu.model.errors import InputError
 
+logger = logging.getLogger(__name__)
+
 MAX_FILE_BYTES = 64 * 2**20
+MAX_NESTING = 40
 
 # UTF-32 first: its little-endian mark starts with UTF-16's.
 _MARKS = (
@@ -22,7 +27,7 @@ _MARKS = (
 
 
 def read_text(path: Path) -> str:
-    """Return the file's text with \\n line ends, honouring a byte-order mark."""
+    """Return the file's text with \\n line ends."""
     try:
         with path.open("rb") as file:
             data = file.read(MAX_FILE_BYTES + 1)
@@ -30,17 +35,33 @@ def read_text(path: Path) -> str:
         raise InputError(f"{path}: cannot read it: {error.strerror}") from None
     if len(data) > MAX_FILE_BYTES:
         raise InputError(f"{path}: the file is larger than the limit of {MAX_FILE_BYTES // 2**20} MiB")
-    encoding = next((name for mark, name in _MARKS if data.startswith(mark)), "utf-8")
-    try:
-        text = data.decode(encoding).lstrip("\ufeff")
-    except UnicodeDecodeError as error:
-        line = data.count(b"\n", 0, error.start) + 1
-        raise InputError(f"{path}:{line}: the text is not {encoding.upper()}; save it as UTF-8") from None
-    if "\0" in text:
-        raise InputError(f"{path}: the file is binary, or UTF-16 without a byte-order mark; save it as UTF-8")
+    text = unicodedata.normalize("NFC", _decode(data, path).lstrip("\ufeff").rstrip("\x1a"))
+    if re.search(r"[\x00-\x08]", text):
+        raise InputError(f"{path}: this is not a text file; unpack it, or save a spreadsheet as CSV")
     if not text.strip():
         raise InputError(f"{path}: the file is empty")
     return re.sub(r"\r+\n|\r", "\n", text)
+
+
+def _decode(data: bytes, path: Path) -> str:
+    """Go by a byte-order mark, else by XML's declaration, else try UTF-8 and then the Western code page."""
+    marked = next((name for mark, name in _MARKS if data.startswith(mark)), None)
+    declared = re.match(rb"\s*<\?xml[^>]{0,80}encoding=.([\w-]{1,20})", data)
+    if not marked and b"\0" in data[:2] and len(data) % 2 == 0:
+        marked = "utf-16-le" if data[0] else "utf-16-be"
+    encoding = marked or (declared[1].decode() if declared else "utf-8")
+    try:
+        return data.decode(encoding)
+    except (UnicodeError, LookupError) as error:
+        line = data.count(b"\n", 0, getattr(error, "start", 0)) + 1
+        if marked or declared:
+            raise InputError(f"{path}:{line}: the text is not {encoding.upper()}; save it as UTF-8") from None
+    if not re.search(rb"[\x00-\x08]", data):
+        logger.warning("%s:%d: the text is not UTF-8, so it is read as Windows-1252 or Latin-1", path, line)
+    try:
+        return data.decode("cp1252")
+    except UnicodeError:
+        return data.decode("latin-1")
 
 
 def write_text(path: Path, text: str) -> None:

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from jcrs_ryu.formats.sessions_csv import rows_of
+from jcrs_ryu.formats import table as tables
 from jcrs_ryu.model.errors import InputError, located, require_distinct, unknown
 from jcrs_ryu.model.network import Network
 from jcrs_ryu.model.units import parse_rate
@@ -10,7 +10,8 @@ from jcrs_ryu.model.units import parse_rate
 
 def read(text: str, file: str, network: Network) -> list[list[float]]:
     capacities_bps = {link.id: link.capacity_bps for link in network.links}
-    rows = rows_of(text, file)
+    table = tables.parse(text, file)
+    rows = table.rows
     if len(rows) < 2:
         raise InputError(f"{file}: a trace needs a header of link ids, and a row of capacities for each slot")
     (place, header), slots = rows[0], []
@@ -23,5 +24,12 @@ def read(text: str, file: str, network: Network) -> list[list[float]]:
         with located(place):
             if len(cells) != len(header):
                 raise InputError(f"the row has {len(cells)} values, and the header {len(header)}")
-            slots.append(list({**capacities_bps, **dict(zip(header, map(parse_rate, cells)))}.values()))
+            slots.append(
+                list(
+                    {
+                        **capacities_bps,
+                        **dict(zip(header, map(parse_rate, map(table.number, cells)))),
+                    }.values()
+                )
+            )
     return slots

@@ -4,10 +4,14 @@ from __future__ import annotations
 
 from collections.abc import Collection
 from dataclasses import dataclass
+from typing import Any
 
 import yaml
 
+from jcrs_ryu.formats.text import MAX_NESTING
 from jcrs_ryu.model.errors import InputError, unknown
+
+_MOST_REPEATED = 100_000
 
 
 @dataclass(frozen=True)
@@ -46,28 +50,49 @@ class Item:
         entries = {}
         for key_node, value_node in self.node.value:
             key = Item(self.file, key_node)
-            if keys is not None and key.text() not in keys:
-                raise InputError(f"{key.place}: {unknown('key', key.text(), keys)}")
-            if key.text() in entries:
-                raise InputError(f"{key.place}: the key {key.text()!r} is given twice; keep one")
-            entries[key.text()] = Item(self.file, value_node)
+            name = key.text().lower()
+            if keys is not None and name not in keys:
+                raise InputError(f"{key.place}: {unknown('key', name, keys)}")
+            if name in entries:
+                raise InputError(f"{key.place}: the key {name!r} is given twice; keep one")
+            entries[name] = Item(self.file, value_node)
         return entries
 
     def fields(self, keys: Collection[str]) -> dict[str, str]:
         return {key: item.text() for key, item in self.mapping(keys).items()}
 
 
+class _BoundedLoader(yaml.BaseLoader):
+    """It counts each alias as all that it stands for."""
+
+    def __init__(self, text: str) -> None:
+        super().__init__(text)
+        self._depth = self._values = self._repeated = 0
+        self._sizes: dict[str, int] = {}
+
+    def compose_node(self, parent: Any, index: Any) -> Any:
+        event, before = self.peek_event(), self._values  # type: ignore[no-untyped-call]
+        size = self._sizes.get(event.anchor, 1) if isinstance(event, yaml.AliasEvent) else 1
+        self._depth, self._values, self._repeated = self._depth + 1, before + size, self._repeated + size - 1
+        if self._depth > MAX_NESTING or self._repeated > _MOST_REPEATED:
+            fault = f"it is nested over {MAX_NESTING} deep, or aliases repeat over {_MOST_REPEATED:,} values"
+            raise yaml.MarkedYAMLError(problem=fault, problem_mark=event.start_mark)
+        node = super().compose_node(parent, index)
+        self._depth -= 1
+        if event.anchor:
+            self._sizes[event.anchor] = self._values - before
+        return node
+
+
 def parse(text: str, file: str) -> Item:
     try:
-        root = yaml.compose(text, Loader=yaml.BaseLoader)
+        root = yaml.compose(text, Loader=_BoundedLoader)
     except yaml.MarkedYAMLError as error:
         line = error.problem_mark.line + 1 if error.problem_mark else 1
         cause = ", ".join(filter(None, (error.context, error.problem)))
         raise InputError(f"{file}:{line}: this is not valid YAML: {cause}") from None
     except yaml.YAMLError as error:
         raise InputError(f"{file}: this is not valid YAML: {str(error).splitlines()[0]}") from None
-    except RecursionError:
-        raise InputError(f"{file}: the YAML is nested too deeply to be a scenario") from None
     if root is None:
         raise InputError(f"{file}: the file holds only comments")
     return Item(file, root)

@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import math
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from statistics import median
@@ -19,11 +18,10 @@ from jcrs_ryu.model.scenario import Scenario
 from jcrs_ryu.model.session import Session
 from jcrs_ryu.model.settings import Settings
 from jcrs_ryu.plan.planners import best_plan
+from jcrs_ryu.plan.rivals import score
 
 # UDP does not look for its rate, so a session with no maximum sends this many times its optimum.
 UDP_EXCESS = 1.5
-# An optimum may give a session nothing, and a ratio to nothing is no score.
-_NEGLIGIBLE_SHARE = 1e-4
 
 
 @dataclass(frozen=True)
@@ -107,15 +105,6 @@ def medians(runs: Sequence[Result]) -> Result:
         [],
         tuple(runs),
     )
-
-
-def score(goodputs_bps: list[float], optimum_bps: list[float], weights: list[float]) -> float:
-    """Return the weighted geometric mean of goodput over goodput at the optimum."""
-    floor_bps = _NEGLIGIBLE_SHARE * max(optimum_bps)
-    terms = [(got / best, w) for got, best, w in zip(goodputs_bps, optimum_bps, weights) if best > floor_bps]
-    if any(ratio == 0 for ratio, _ in terms):
-        return 0.0
-    return math.exp(sum(w * math.log(ratio) for ratio, w in terms) / sum(w for _, w in terms))
 
 
 def _optimum(problem: Problem, sessions: Sequence[Session]) -> list[float]:

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import sys
 from functools import partial
 from pathlib import Path
 from socket import AF_PACKET, SOCK_DGRAM
@@ -13,6 +14,7 @@ from jcrs_ryu.lab.commands import run
 from jcrs_ryu.lab.layout import Host, Layout
 from jcrs_ryu.lab.namespaces import socket_on
 from jcrs_ryu.lab.ovs import OpenVswitch
+from jcrs_ryu.model.errors import RunError
 from jcrs_ryu.model.scenario import Scenario
 
 QUEUE_PACKETS = 100
@@ -98,16 +100,20 @@ class Testbed:
 
     def _shape_links(self) -> None:
         """Shape as Mininet's TCLink does, but each direction apart, and bound the queue without netem."""
-        commands = []
+        arcs, commands = self.layout.scenario.arcs, []
+        delays = any(arc.delay_seconds for arc in arcs.values())
+        if delays and not (delays := _has_netem()):
+            print("the links' delays are left out: this kernel has no netem", file=sys.stderr)
         for cable in self.layout.cables:
             for link, port in ((cable.forward, cable.source_port), (cable.backward, cable.target_port)):
                 device = f"dev {self.interface(link.source, port)}"
                 burst_bytes = max(15_000, round(link.capacity_bps / 8 * 0.002))
+                queue = queue_for(link.capacity_bps, delays * arcs[link.id].delay_seconds)
                 commands += [
                     f"qdisc replace {device} root handle 5: htb default 1",
                     f"class add {device} parent 5: classid 5:1 htb rate {link.capacity_bps:.0f}bit "
                     f"burst {burst_bytes} cburst {burst_bytes} quantum 1514",
-                    f"qdisc add {device} parent 5:1 pfifo limit {QUEUE_PACKETS}",
+                    f"qdisc add {device} parent 5:1 {queue}",
                 ]
         run("tc", "-batch", "-", input="\n".join(commands) + "\n")
 
@@ -120,6 +126,23 @@ class Testbed:
         if Path("/proc/sys/net/ipv6").exists():
             commands += [f"address add {host.ipv6}/128 dev {device} nodad", f"route add ::/0 dev {device}"]
         run(*self.on(host), "ip", "-batch", "-", input="\n".join(commands) + "\n")
+
+
+def queue_for(capacity_bps: float, delay_seconds: float) -> str:
+    """netem's limit counts the packets on the wire too."""
+    if not delay_seconds:
+        return f"pfifo limit {QUEUE_PACKETS}"
+    on_the_wire = round(capacity_bps * delay_seconds / (8 * 1514))
+    return f"netem delay {1e6 * delay_seconds:.0f}us limit {QUEUE_PACKETS + on_the_wire}"
+
+
+def _has_netem() -> bool:
+    try:
+        run("tc", "qdisc", "add", "dev", "lo", "root", "netem")
+    except RunError:
+        return False
+    run("tc", "qdisc", "del", "dev", "lo", "root")
+    return True
 
 
 def controlled_testbed(

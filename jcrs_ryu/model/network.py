@@ -11,20 +11,27 @@ from jcrs_ryu.model.errors import InputError, require_distinct, unknown
 
 @dataclass(frozen=True)
 class Link:
-    """One direction of a cable."""
+    """One direction of a cable. `weight` is its IGP weight, which shortest paths go by."""
 
     id: str
     source: str
     target: str
     capacity_bps: float
+    weight: float = 1.0
 
     def __post_init__(self) -> None:
+        check_weight(self.weight)
         if self.source == self.target:
             raise InputError(f"link {self.id!r} joins {self.source!r} to itself; its ends must differ")
         if not 0 < self.capacity_bps < math.inf:
             raise InputError(
                 f"link {self.id!r} has capacity {self.capacity_bps:g}; it must be finite and above zero"
             )
+
+
+def check_weight(weight: float) -> None:
+    if not 1e-6 <= weight <= 1e9:
+        raise InputError(f"a link's weight is {weight:g}; it must be from 1e-6 to 1e9")
 
 
 @dataclass(frozen=True)

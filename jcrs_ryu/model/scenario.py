@@ -11,12 +11,14 @@ from functools import cached_property
 from typing import Union
 
 from jcrs_ryu.model.errors import InputError, listing, require_distinct, unknown
-from jcrs_ryu.model.event import Event
+from jcrs_ryu.model.event import SESSION_ACTIONS, Event
 from jcrs_ryu.model.interference import Interference, hops_in
-from jcrs_ryu.model.network import Link, Network
+from jcrs_ryu.model.network import Link, Network, check_weight
 from jcrs_ryu.model.problem import AccessLink, Problem
 from jcrs_ryu.model.session import Session, are_max_min
 from jcrs_ryu.model.settings import Settings, check_switch_limits
+
+MAX_NODES, MAX_EDGES, MAX_SESSIONS = 20_000, 200_000, 2_000_000
 
 Address = Union[ipaddress.IPv4Address, ipaddress.IPv6Address]
 Prefix = Union[ipaddress.IPv4Network, ipaddress.IPv6Network]
@@ -26,7 +28,7 @@ Prefix = Union[ipaddress.IPv4Network, ipaddress.IPv6Network]
 class Node:
     """A switch. `addresses` are the hosts and prefixes that attach to it.
 
-    The last three override the settings of the same names.
+    The three after that override the settings of the same names. `position` is x and y, or longitude and latitude.
     """
 
     name: str
@@ -35,6 +37,7 @@ class Node:
     access_capacity_bps: float | None = None
     buckets: int | None = None
     messages_per_second: int | None = None
+    position: tuple[float, float] | None = None
 
     def __post_init__(self) -> None:
         check_switch_limits(self.buckets, self.messages_per_second)
@@ -52,14 +55,19 @@ class Edge:
     directed: bool = False
     source_port: int | None = None
     target_port: int | None = None
+    weight: float = 1.0
+    delay_seconds: float = 0.0
 
     def __post_init__(self) -> None:
+        check_weight(self.weight)
         if self.source == self.target:
             raise InputError(f"the link joins {self.source!r} to itself; its ends must differ")
 
 
 @dataclass(frozen=True)
 class Scenario:
+    """`terminals` are the nodes that its file marks as hosts, in the order that its traffic matrices use."""
+
     nodes: tuple[Node, ...] = ()
     edges: tuple[Edge, ...] = ()
     sessions: tuple[Session, ...] = ()
@@ -67,8 +75,12 @@ class Scenario:
     description: str = ""
     events: tuple[Event, ...] = ()
     conflicts: tuple[tuple[str, ...], ...] = ()
+    terminals: tuple[str, ...] = ()
 
     def __post_init__(self) -> None:
+        for kind, most in (("nodes", MAX_NODES), ("edges", MAX_EDGES), ("sessions", MAX_SESSIONS)):
+            if len(getattr(self, kind)) > most:
+                raise InputError(f"there are {len(getattr(self, kind)):,} {kind}, and the limit is {most:,}")
         require_distinct("node", (node.name for node in self.nodes))
         require_distinct("dpid", (node.dpid for node in self.nodes if node.dpid))
         require_distinct("address", (str(prefix) for node in self.nodes for prefix in node.addresses))
@@ -84,11 +96,8 @@ class Scenario:
         for edge in self.edges:
             arcs.append(replace(edge, directed=True))
             if not edge.directed:
-                arcs.append(
-                    Edge(
-                        edge.target, edge.source, edge.capacity_bps, True, edge.target_port, edge.source_port
-                    )
-                )
+                back = replace(arcs[-1], source=edge.target, target=edge.source)
+                arcs.append(replace(back, source_port=edge.target_port, target_port=edge.source_port))
         return dict(zip(numbered([f"{arc.source}->{arc.target}" for arc in arcs]), arcs))
 
     @cached_property
@@ -136,6 +145,40 @@ class Scenario:
         homes = [(own.prefixlen, n.name) for n in self.nodes for own in n.addresses if covers(own, prefix)]
         return max(homes)[1] if homes else None
 
+    def with_sessions(self, sessions: Sequence[Session]) -> Scenario:
+        names = {session.name for session in sessions}
+        for event in self.events:
+            if event.action in SESSION_ACTIONS and event.target not in names:
+                raise InputError(
+                    f"the event at {event.at_seconds:g} s: {unknown('session', event.target, names)}"
+                )
+        return replace(self, sessions=tuple(sessions))
+
+    def with_demands_scaled(self, factor: float) -> Scenario:
+        scaled = (
+            replace(s, min_rate_bps=factor * s.min_rate_bps, max_rate_bps=factor * s.max_rate_bps)
+            for s in self.sessions
+        )
+        return replace(self, sessions=tuple(scaled))
+
+    def with_all_rates_scaled(self, factor: float) -> Scenario:
+        def times(bps: float | None) -> float | None:
+            return bps and factor * bps
+
+        settings = self.settings
+        return replace(
+            self.with_demands_scaled(factor),
+            nodes=tuple(
+                replace(node, access_capacity_bps=times(node.access_capacity_bps)) for node in self.nodes
+            ),
+            edges=tuple(replace(edge, capacity_bps=times(edge.capacity_bps)) for edge in self.edges),
+            settings=replace(
+                settings,
+                default_capacity_bps=times(settings.default_capacity_bps),
+                access_capacity_bps=times(settings.access_capacity_bps),
+            ),
+        )
+
     def with_capacity(self, capacity_bps: float) -> Scenario:
         return replace(
             self,
@@ -156,7 +199,7 @@ class Scenario:
             if capacity_bps is None:
                 lacking.append(link_id)
             else:
-                links.append(Link(link_id, arc.source, arc.target, capacity_bps))
+                links.append(Link(link_id, arc.source, arc.target, capacity_bps, arc.weight))
         if lacking:
             raise InputError(
                 f"{len(lacking)} of {len(self.arcs)} links have no capacity ({listing(lacking, 3)}); "

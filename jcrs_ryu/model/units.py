@@ -34,9 +34,9 @@ def parse_integers(text: str) -> tuple[int, ...]:
 
 
 def parse_boolean(text: str) -> bool:
-    if text.lower() not in ("true", "false", "yes", "no"):
+    if text.lower() not in ("true", "false", "yes", "no", "1", "0"):
         raise InputError(f"{text!r} must be true or false")
-    return text.lower() in ("true", "yes")
+    return text.lower() in ("true", "yes", "1")
 
 
 def parse_fraction(text: str) -> float:
@@ -74,6 +74,14 @@ def parse_duration(text: str) -> float:
     if not match or not 0 < float(match[1]) < math.inf:
         raise InputError(f"{text!r} is not a positive duration; write it like 2s or 100ms")
     return float(match[1]) / {"ms": 1e3, "us": 1e6}.get(match[2], 1.0)
+
+
+def parse_delay(text: str) -> float:
+    """Return seconds. A bare number is milliseconds."""
+    match = _DURATION.fullmatch(text.strip())
+    if not match or not 0 <= float(match[1]) < math.inf:
+        raise InputError(f"{text!r} is not a delay; write it like 5ms or 250us")
+    return float(match[1]) / {"s": 1.0, "us": 1e6}.get(match[2], 1e3)
 
 
 def format_rate(rate_bps: float) -> str:

@@ -34,7 +34,7 @@ class Splits(Mapping[str, Mapping[str, Split]]):
             network = self._network
             # Capacities play no part, so that a change to one reuses the work.
             self._shortest = self._shortest or _shortest(
-                tuple(network.nodes), tuple((k.id, k.source, k.target) for k in network.links)
+                tuple(network.nodes), tuple((k.id, k.source, k.target, k.weight) for k in network.links)
             )
             named = self._shortest.towards(destination)
             if destination in self._busy:
@@ -64,8 +64,10 @@ class _Shortest:
 
 
 @lru_cache(maxsize=1)
-def _shortest(nodes: tuple[str, ...], links: tuple[tuple[str, str, str], ...]) -> _Shortest:
-    return _Shortest(Network(nodes, [Link(*link, capacity_bps=1) for link in links]))
+def _shortest(nodes: tuple[str, ...], links: tuple[tuple[str, str, str, float], ...]) -> _Shortest:
+    return _Shortest(
+        Network(nodes, [Link(name, source, target, 1, weight) for name, source, target, weight in links])
+    )
 
 
 def _named(network: Network, hops: Hops, seen: dict[object, Split]) -> dict[str, Split]:

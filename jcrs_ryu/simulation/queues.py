@@ -15,9 +15,11 @@ class Queues:
     """Q[t] = [Q[t−1] − Σ_out r]₊ + Σ_in r̂ + x. A node short of data shares it among its links as r does.
 
     `imbalance_sum` adds up inflow − outflow + x as the algorithm set them, whatever was there to send.
+    If `one_sided`, more outflow than there is to send counts as no imbalance.
     """
 
-    def __init__(self, arrays: ArrayProblem) -> None:
+    def __init__(self, arrays: ArrayProblem, one_sided: bool = False) -> None:
+        self.least_imbalance = 0.0 if one_sided else -math.inf
         links, nodes, self._columns, _ = arrays.shape
         self._arrays, self._padded = arrays, table(links, self._columns, np.float64)
         self._tables = tuple(table(nodes, self._columns, np.float64) for _ in range(4))
@@ -30,7 +32,15 @@ class Queues:
             link_rates = self._padded
         graph = self._arrays.graph
         rates = np.ascontiguousarray(link_rates, np.float64)
-        return _serve(graph.tail, graph.head, self._arrays.demand, rates, source_rates, *self._tables)
+        return _serve(
+            graph.tail,
+            graph.head,
+            self._arrays.demand,
+            rates,
+            source_rates,
+            *self._tables,
+            self.least_imbalance,
+        )
 
 
 @compiled
@@ -44,6 +54,7 @@ def _serve(
     imbalance_sum: Floats,
     imbalance: Floats,
     filled: Floats,
+    least: float,
 ) -> tuple[float, float]:
     width, zero, one = lengths.shape[1], splat(lengths, 0), splat(lengths, 1)
     imbalance.fill(0)
@@ -71,5 +82,6 @@ def _serve(
         for d in range(0, width, LANES):
             excess = load(imbalance, node, d)
             store(imbalance_sum, node, d, load(imbalance_sum, node, d) + excess)
+            excess = larger(excess, splat(lengths, least))
             queued, squares = queued + load(lengths, node, d), squares + excess * excess
     return total(queued), math.sqrt(total(squares))

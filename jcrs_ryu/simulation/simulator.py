@@ -67,7 +67,11 @@ class Simulator:
             )
         arrays, optimum, mbps = self._arrays, self._optimum, self._arrays.unit_bps / MBPS
         averaged = self._fades or getattr(algorithm, "averaged", False)
-        state, queues, sums = algorithm.init(arrays), Queues(arrays), np.zeros(len(optimum) + 1)
+        state, queues, sums = (
+            algorithm.init(arrays),
+            Queues(arrays, getattr(algorithm, "one_sided", False)),
+            np.zeros(len(optimum) + 1),
+        )
         marks: deque[tuple[int, Floats, Floats]] = deque([(0, sums.copy(), queues.imbalance_sum.copy())])
         samples, accurate, next_mark, size = [], None, 1, np.linalg.norm(optimum)
         for slot, region in zip(range(1, slots + 1), self._channel.regions()):
@@ -89,7 +93,9 @@ class Simulator:
             then, sums_then, imbalance_then = marks[0]
             means = (sums - sums_then) / (slot - then)
             if averaged:
-                violation = float(np.linalg.norm(queues.imbalance_sum - imbalance_then)) / (slot - then)
+                violation = float(
+                    np.linalg.norm(np.maximum(queues.imbalance_sum - imbalance_then, queues.least_imbalance))
+                ) / (slot - then)
             error = float(np.linalg.norm((means[:-1] if averaged else rates) - optimum) / size)
             meets_rule = not accurate and max(error, violation * mbps) < ACCURACY
             if is_mark or meets_rule:

@@ -32,6 +32,7 @@ class Graph(NamedTuple):
     out_links: Ints
     in_start: Ints
     in_links: Ints
+    length: Floats
 
 
 class Demand(NamedTuple):
@@ -93,7 +94,8 @@ def to_graph(network: Network, unit_bps: float = 1.0) -> Graph:
     tail = _ints(index[link.source] for link in network.links)
     head = _ints(index[link.target] for link in network.links)
     capacity = _floats(link.capacity_bps for link in network.links) / unit_bps
-    return Graph(tail, head, capacity, *_grouped(tail, len(index)), *_grouped(head, len(index)))
+    length = _floats(link.weight for link in network.links)
+    return Graph(tail, head, capacity, *_grouped(tail, len(index)), *_grouped(head, len(index)), length)
 
 
 def to_arrays(problem: Problem) -> ArrayProblem:

@@ -20,8 +20,8 @@ def distances_to(graph: Graph, destinations: Ints, lengths: Floats) -> Floats:
 
 
 def ecmp_routing(graph: Graph, destinations: Ints, lengths: Floats | None = None) -> Routing:
-    """Every link has length 1 unless `lengths` says otherwise."""
-    lengths = np.ones(len(graph.tail)) if lengths is None else lengths
+    """Paths go by the links' IGP weights, unless `lengths` says otherwise."""
+    lengths = graph.length if lengths is None else lengths
     return shortest_routing(graph, lengths, distances_to(graph, destinations, lengths), len(destinations))
 
 

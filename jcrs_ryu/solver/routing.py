@@ -27,7 +27,7 @@ class Routing(NamedTuple):
 @compiled
 def shortest_routing(graph: Graph, lengths: Floats, distances: Floats, count: int) -> Routing:
     """Split equally over the links on shortest paths, as ECMP does. `distances` has `count` columns."""
-    tail, head, _, out_start, out_links, in_start, in_links = graph
+    tail, head, _, out_start, out_links, in_start, in_links, _ = graph
     nodes = len(distances)
     start, links, shares = (
         np.zeros(count + 1, np.int64),
@@ -72,7 +72,7 @@ def routing_from_rates(
     A node that they leave idle splits as in `shortest`. The mix has no loop: a node that follows the
     rates sends only to others that do, and the rest send ever nearer to the destination.
     """
-    tail, head, _, out_start, out_links, _, _ = graph
+    tail, head, _, out_start, out_links, _, _, _ = graph
     nodes, most = len(out_start) - 1, len(destinations) * len(tail)
     start, links, shares = np.zeros(len(destinations) + 1, np.int64), np.empty(most, np.int64), np.empty(most)
     # One destination's links that carry anything, by tail.

@@ -33,6 +33,7 @@ def test_solve_prints_the_documented_json(jcrs):
         "source": "left",
         "target": "top",
         "capacity_bps": 10e6,
+        "weight": 1,
         "load_bps": pytest.approx(10e6, rel=2e-3),
     }
     assert plan["splits"]["right"]["top"] == [{"link": "top->right", "share": 1}]

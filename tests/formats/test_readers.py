@@ -32,15 +32,6 @@ GRAPH = {
 }
 
 
-@pytest.fixture
-def save(tmp_path):
-    def save(content, name="input"):
-        (tmp_path / name).write_bytes(content if isinstance(content, bytes) else content.encode())
-        return str(tmp_path / name)
-
-    return save
-
-
 def test_a_scenario_keeps_names_as_text_and_converts_units(save):
     scenario = load_scenario(save(FULL))
     assert scenario.dpids == {"NO": 1, "010": 42, "Zürich": 2}

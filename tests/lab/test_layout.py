@@ -5,9 +5,9 @@ import pytest
 from jcrs_ryu import InputError
 from jcrs_ryu.formats import scenario_yaml
 from jcrs_ryu.lab import requirements
-from jcrs_ryu.lab.comparison import score
 from jcrs_ryu.lab.layout import lay_out, with_distinct_senders
 from jcrs_ryu.model.errors import RunError
+from jcrs_ryu.plan.rivals import score
 from tests.fakes.rig import scenario_of
 
 

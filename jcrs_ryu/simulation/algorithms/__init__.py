@@ -19,7 +19,8 @@ BUILT_IN = ("admm", "adaptive", "proximal", "momentum", "backpressure", "second-
 class Algorithm(Protocol):
     """A state has `link_rates[link, destination]`, `source_rates` and `virtual_queues[node, destination]`.
 
-    An algorithm whose rates are right only on average sets `averaged` to True.
+    An algorithm whose rates are right only on average sets `averaged` to True. One that asks only for
+    inflow + x ≤ outflow, and not for equality, sets `one_sided`.
     """
 
     def init(self, arrays: Any) -> Any:

@@ -32,9 +32,9 @@ class Momentum:
     x maximises K U(x) − W x, and each scheduled link serves the destination with the largest W_m − W_n.
     """
 
-    k: float = 1000.0
+    k: float = 300.0
     beta: float = 0.9
-    averaged = True
+    averaged = one_sided = True
 
     def __post_init__(self) -> None:
         require("k", self.k, 1e-9)

@@ -46,7 +46,7 @@ class SecondOrder:
 
     mu: float = 300.0
     damping: float = 0.9
-    steady_wired_only = True
+    steady_wired_only = one_sided = True
 
     def __post_init__(self) -> None:
         require("mu", self.mu, 1e-9)

@@ -1,0 +1,29 @@
+"""Write any network, with its sessions, as a YAML scenario to edit."""
+
+from __future__ import annotations
+
+import argparse
+from pathlib import Path
+
+from jcrs_ryu.cli import options
+from jcrs_ryu.formats import scenario_yaml
+from jcrs_ryu.formats.text import write_text
+from jcrs_ryu.model.errors import InputError
+
+
+def add_arguments(parser: argparse.ArgumentParser) -> None:
+    options.add_network(parser)
+    parser.add_argument(
+        "-o", "--out", metavar="FILE", type=Path, help="a new file, in place of standard output"
+    )
+
+
+def execute(args: argparse.Namespace) -> int:
+    text = scenario_yaml.write(options.scenario_from(args))
+    if args.out is None:
+        print(text, end="")
+    elif args.out.exists():
+        raise InputError(f"{args.out} exists already; remove it, or choose another name")
+    else:
+        write_text(args.out, text)
+    return 0

@@ -1,0 +1,31 @@
+"""Scale a network down to what this machine can carry."""
+
+from __future__ import annotations
+
+import math
+from pathlib import Path
+
+from jcrs_ryu.model.scenario import Scenario
+from jcrs_ryu.model.settings import Settings
+from jcrs_ryu.plan.planners import best_plan
+
+# The traffic that switches can forward, counted at every hop. The userspace datapath drops packets from about
+# 600 Mbit/s on two cores. The kernel's figure is a guess, and the comparison warns if the CPU was the limit.
+USERSPACE_BPS, KERNEL_BPS = 450e6, 4e9
+_AIM = 0.7
+
+
+def fitting_factor(scenario: Scenario) -> float:
+    """Return 1 if it fits, and else a round number to multiply all its rates by."""
+    problem = scenario.problem()
+    if problem.sessions:
+        plan = best_plan(problem, Settings(gap=0.01))
+        work_bps = sum(plan.loads_bps.values()) + sum(plan.rates_bps.values())
+    else:
+        work_bps = 4 * max((link.capacity_bps for link in problem.network.links), default=0)
+    most_bps = KERNEL_BPS if Path("/sys/module/openvswitch").exists() else USERSPACE_BPS
+    if work_bps <= most_bps:
+        return 1.0
+    factor = _AIM * most_bps / work_bps
+    decade = 10.0 ** math.floor(math.log10(factor))
+    return decade * max(step for step in (1, 2, 5) if step * decade <= factor * 1.000001)

@@ -1,0 +1,34 @@
+"""The best rates that ordinary routing could carry, and a score to compare rates by."""
+
+from __future__ import annotations
+
+import math
+import random
+from dataclasses import replace
+
+from jcrs_ryu.model.network import Network
+from jcrs_ryu.model.problem import Problem
+from jcrs_ryu.model.settings import Settings
+from jcrs_ryu.plan.plan import Plan
+from jcrs_ryu.plan.planners import best_plan
+
+# An optimum may give a session nothing, and a ratio to nothing is no score.
+_NEGLIGIBLE_SHARE = 1e-4
+
+
+def rival_plans(problem: Problem, settings: Settings) -> dict[str, Plan]:
+    """One shortest path is ECMP with its ties broken, at random but always the same way."""
+    rng, network, settings = random.Random(0), problem.network, replace(settings, scheme="ecmp+meters")
+    nudge = 1e-5 * min(link.weight for link in network.links)
+    links = [replace(link, weight=min(link.weight + nudge * rng.random(), 1e9)) for link in network.links]
+    single = replace(problem, network=Network(network.nodes, links))
+    return {"ecmp": best_plan(problem, settings), "shortest-path": best_plan(single, settings)}
+
+
+def score(goodputs_bps: list[float], optimum_bps: list[float], weights: list[float]) -> float:
+    """Return the weighted geometric mean of goodput over goodput at the optimum."""
+    floor_bps = _NEGLIGIBLE_SHARE * max(optimum_bps)
+    terms = [(got / best, w) for got, best, w in zip(goodputs_bps, optimum_bps, weights) if best > floor_bps]
+    if any(ratio == 0 for ratio, _ in terms):
+        return 0.0
+    return math.exp(sum(w * math.log(ratio) for ratio, w in terms) / sum(w for _, w in terms))
