@@ -39,7 +39,8 @@ def main(args: argparse.Namespace) -> None:
             samples = [row for row in series if phase.start_seconds < row[0] <= phase.end_seconds]
             seconds = np.array([at for at, _ in samples]) - phase.start_seconds
             ratios = np.delete([rates for _, rates in samples], index, axis=1) / after
-            reached = seconds[abs(ratios - 1).max(axis=1) <= 0.1]
+            # Means over one second, each timed at its middle. TCP wanders more than 10% in less.
+            reached = seconds[:-1][abs((ratios[:-1] + ratios[1:]) / 2 - 1).max(axis=1) <= 0.1]
             print_row(
                 f"{session.name} {event.action}s",
                 f"{abs(after / before - 1).max():.0%}",

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import argparse
+import sys
 from pathlib import Path
 
 from jcrs_ryu.cli import options
@@ -21,7 +22,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 def execute(args: argparse.Namespace) -> int:
     text = scenario_yaml.write(options.scenario_from(args))
     if args.out is None:
-        print(text, end="")
+        sys.stdout.buffer.write(text.encode())
     elif args.out.exists():
         raise InputError(f"{args.out} exists already; remove it, or choose another name")
     else:

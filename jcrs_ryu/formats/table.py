@@ -17,6 +17,7 @@ _DELIMITERS = ",;\t|"
 _LINES_SEARCHED = 20
 _SOURCES = ("source", "src", "from", "origin")
 _DESTINATIONS = ("destination", "target", "dst", "dest", "to", "sink")
+_REMARKS = ("comment", "comments", "description", "note", "notes", "remark", "remarks")
 _UNIT = re.compile(r"(.+?)_([kmgt]?(?:bps|bit_s|b_s)|ms|us|s)")
 
 
@@ -72,7 +73,7 @@ def records(
             name, unit = match.groups() if (match := _UNIT.fullmatch(plain)) else (plain, "")
             names.append(aliases.get(name, name))
             units.append(unit.replace("_", "/"))
-            if name and names[-1] not in columns:
+            if name and names[-1] not in (*columns, *_REMARKS):
                 raise unknown("column", name, columns)
         require_distinct("column", filter(None, names))
         for name in (name for name in ("source", far_end) if name not in names):
@@ -85,7 +86,7 @@ def records(
                     raise InputError(f"the value {cell!r} in column {column + 1} has no header")
                 value = table.number(cell) if names[column] in numeric else cell
                 record[names[column]] = value + units[column] * value[-1].isdigit()
-        found.append((place, record))
+        found.append((place, {name: text for name, text in record.items() if name in columns}))
     return found
 
 

@@ -54,7 +54,8 @@ def _decode(data: bytes, path: Path) -> str:
         return data.decode(encoding)
     except (UnicodeError, LookupError) as error:
         line = data.count(b"\n", 0, getattr(error, "start", 0)) + 1
-        if marked or declared:
+        is_damaged_utf8 = len(re.findall(rb"[\xc2-\xf4][\x80-\xbf]", data)) > 1
+        if marked or declared or is_damaged_utf8:
             raise InputError(f"{path}:{line}: the text is not {encoding.upper()}; save it as UTF-8") from None
     if not re.search(rb"[\x00-\x08]", data):
         logger.warning("%s:%d: the text is not UTF-8, so it is read as Windows-1252 or Latin-1", path, line)
