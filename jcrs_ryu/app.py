@@ -9,18 +9,23 @@ import contextlib
 import logging
 import os
 import signal
+import socket
 import time
 from functools import partial
+from pathlib import Path
 from typing import Any, Callable
 
+from jcrs_ryu.controller import snapshot
 from jcrs_ryu.controller.core import Controller
 from jcrs_ryu.controller.slots import Request, SlotLoop, compile_solver
 from jcrs_ryu.formats.loader import load_scenario
+from jcrs_ryu.model.endpoints import check_token, parse_address
 from jcrs_ryu.model.errors import InputError, located
 from jcrs_ryu.model.scenario import Scenario
 from jcrs_ryu.openflow.driver import Driver, Status
 from jcrs_ryu.openflow.framework import (
     CONF,
+    IS_GREEN,
     App,
     event,
     handler,
@@ -32,11 +37,13 @@ from jcrs_ryu.openflow.framework import (
 from jcrs_ryu.openflow.journal import Journal
 from jcrs_ryu.openflow.shapers import Shapers
 from jcrs_ryu.openflow.versions import VERSIONS
+from jcrs_ryu.web.desk import Desk
 
 logger = logging.getLogger(__name__)
 
 _TICK_SECONDS = 0.05
 _SHAPER_SECONDS = 1.0
+_SNAPSHOT_SECONDS = 0.25
 _MESSAGES = [
     getattr(ofp_event, f"EventOFP{name}")
     for name in (
@@ -65,13 +72,21 @@ class JcrsApp(App):
         scenario: Scenario | None = None,
         reload: Callable[[], Scenario] | None = None,
         on_status: Callable[[Status], None] | None = None,
+        http: socket.socket | None = None,
+        state_file: Path | None = None,
         **kwargs: Any,
     ) -> None:
         super().__init__(*args, **kwargs)
         CONF.set_default("ofp_listen_host", "127.0.0.1")
         self._reload = reload or _configured_scenario
         try:
-            self._driver = Driver(Controller(scenario or self._reload()))
+            if reload is None:  # A manager started us, and can pass nothing but the environment.
+                http, state_file = (
+                    _configured_http(),
+                    Path(os.environ["JCRS_STATE"]) if "JCRS_STATE" in os.environ else None,
+                )
+            self._desk, self._http = Desk(scenario or self._reload(), state_file), http
+            self._driver = Driver(Controller(self._desk.scenario))
         except InputError as error:
             logger.error("%s", error)
             raise SystemExit(2) from None
@@ -80,7 +95,8 @@ class JcrsApp(App):
         self._status: Status | None = None
         self._request: Request | None = None
         self._wake = hub.Queue()
-        self._flush_after = 0.0
+        self._flush_after = self._slot_seconds = 0.0
+        logging.getLogger("jcrs_ryu").addHandler(self._desk.events)
         self._must_reload = self._is_ticking = False
         signal.signal(signal.SIGHUP, lambda *_: setattr(self, "_must_reload", True))
         on_malformed_message(
@@ -91,6 +107,11 @@ class JcrsApp(App):
     def start(self) -> None:
         super().start()
         self.threads += [hub.spawn(loop) for loop in (self._tick_loop, self._slot_loop, self._shaper_loop)]
+        if self._http:
+            from jcrs_ryu.web.serving import serve
+
+            token = os.environ.get("JCRS_TOKEN") or None
+            self._web = hub.spawn(serve, self._desk, self._http, token, off_the_hub if IS_GREEN else None)
 
     @handler.set_ev_cls(ofp_event.EventOFPStateChange, [handler.MAIN_DISPATCHER, handler.DEAD_DISPATCHER])
     def _on_state(self, ev: Any) -> None:
@@ -125,9 +146,16 @@ class JcrsApp(App):
 
     def _tick(self) -> None:
         self._is_ticking = False
-        self._driver.tick(time.monotonic())
-        status = self._driver.status()
-        self._journal.note(status, time.monotonic())
+        driver, desk, now = self._driver, self._desk, time.monotonic()
+        if (scenario := desk.scenario) is not driver.controller.scenario:
+            driver.reconfigure(scenario, now)
+        driver.tick(now)
+        status = driver.status()
+        self._journal.note(status, now)
+        if self._http and (desk.snapshot is None or now - desk.snapshot.taken_at > _SNAPSHOT_SECONDS):
+            desk.snapshot = snapshot.take(
+                driver.controller, status.settled, driver.counts, self._slot_seconds, now
+            )
         if self._on_status and status != self._status:
             self._status = status
             self._on_status(status)
@@ -144,11 +172,10 @@ class JcrsApp(App):
 
     def _reload_scenario(self) -> None:
         try:
-            scenario = self._reload()
+            off_the_hub(self._desk.rebase, self._reload())
         except InputError as error:
             logger.error("the scenario was not reloaded, and the old one stays: %s", error)
         else:
-            self._post(lambda: self._driver.reconfigure(scenario, time.monotonic()))
             logger.info("the scenario was reloaded")
 
     def _shaper_loop(self) -> None:
@@ -172,6 +199,7 @@ class JcrsApp(App):
                     logger.exception("the solver failed; the last good plan stays")
                     slots, failed = SlotLoop(), request
                 else:
+                    self._slot_seconds = time.monotonic() - started
                     self._post(self._driver.controller.plan_ready, outcome)
             self._wait(started + (request.settings.slot_seconds if request else 1.0) - time.monotonic())
 
@@ -181,6 +209,21 @@ class JcrsApp(App):
             self._wake.get(timeout=max(seconds, 0.001))
             while True:
                 self._wake.get(block=False)
+
+
+def _configured_http() -> socket.socket | None:
+    if not os.environ.get("JCRS_HTTP"):
+        return None
+    with located("JCRS_HTTP"):
+        host, port = parse_address(os.environ["JCRS_HTTP"])
+        check_token(host, os.environ.get("JCRS_TOKEN") or None)
+        try:
+            listener: socket.socket = hub.listen(
+                (host, port), socket.AF_INET6 if ":" in host else socket.AF_INET
+            )
+        except OSError as error:
+            raise InputError(f"cannot listen on {host}:{port}: {error.strerror}") from None
+    return listener
 
 
 def _configured_scenario() -> Scenario:

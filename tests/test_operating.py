@@ -1,5 +1,9 @@
 """The real process: TLS, reloading, bad messages, and a solver that is slow or broken."""
 
+import contextlib
+import http.client
+import json
+import os
 import signal
 import ssl
 import struct
@@ -12,7 +16,7 @@ import pytest
 from jcrs_ryu.formats import scenario_yaml
 from jcrs_ryu.formats.loader import load_scenario
 from tests.fakes.sockets import free_port, running
-from tests.test_app import JCRS, diamond, follows_the_plan  # noqa: F401
+from tests.test_app import JCRS, diamond, follows_the_plan, ryu_manager  # noqa: F401
 
 # ruff: noqa: F811
 
@@ -114,3 +118,37 @@ def test_a_broken_or_endless_solve_keeps_the_plan_the_links_and_the_switches(dia
         assert len(diamond.sockets) == 4
     assert "WARNING" not in log.read_text()
     assert ("the last good plan stays" in log.read_text()) == trouble.startswith("raise")
+
+
+def call(port, path, method="GET", body=None):
+    with contextlib.closing(http.client.HTTPConnection("127.0.0.1", port, timeout=30)) as connection:
+        connection.request(method, path, body and json.dumps(body), {"Content-Type": "application/json"})
+        reply = connection.getresponse()
+        return reply.status, reply.read()
+
+
+@pytest.mark.parametrize("framework", ["os-ken", "ryu"])
+def test_a_change_through_the_api_takes_effect_and_survives_sigkill(diamond, tmp_path, framework):
+    port, web, log, state = free_port(), free_port(), tmp_path / "log", str(tmp_path / "state.json")
+    command, env = [*JCRS, "run", "diamond", f"--listen=:{port}", f"--http=:{web}", f"--state={state}"], None
+    if framework == "ryu":
+        command = [ryu_manager(), "--ofp-tcp-listen-port", str(port), "jcrs_ryu.app"]
+        env = {**os.environ, "JCRS_CONFIG": "diamond", "JCRS_HTTP": f":{web}", "JCRS_STATE": state}
+    for first in (True, False):
+        with running(command, log, env=env):
+            diamond.connect(port)
+            if first:
+                diamond.run_until(lambda: follows_the_plan(diamond) and call(web, "/healthz")[0] == 200)
+                assert b"<title>jcrs" in call(web, "/")[1]
+                assert call(web, "/api/v1/sessions/left-%3Eright", "PATCH", {"max_rate": 3})[0] == 200
+            else:
+                diamond.run_until(lambda: "sessions is installed" in log.read_text())
+            diamond.run_until(lambda: session_kbps(diamond) == [3000])
+        diamond.close()
+        assert "Traceback" not in log.read_text()
+
+
+def test_the_api_off_loopback_needs_a_token(jcrs, monkeypatch):
+    monkeypatch.delenv("JCRS_TOKEN", raising=False)
+    status, _, errors = jcrs("lab", "diamond", "--http", "192.0.2.1:8080")
+    assert (status, "JCRS_TOKEN" in errors) == (2, True)

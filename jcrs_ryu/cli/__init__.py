@@ -10,7 +10,19 @@ import sys
 from collections.abc import Sequence
 
 from jcrs_ryu import __version__
-from jcrs_ryu.cli import check, compare, convert, lab, reproduce, run, simulate, solve
+from jcrs_ryu.cli import (
+    check,
+    compare,
+    completion,
+    convert,
+    explain,
+    lab,
+    reproduce,
+    run,
+    simulate,
+    solve,
+    status,
+)
 from jcrs_ryu.model.errors import InputError, RunError
 
 
@@ -23,20 +35,32 @@ def main(argv: Sequence[str] | None = None) -> int:
     )
     parser.add_argument("--version", action="version", version=f"jcrs {__version__}")
     commands = parser.add_subparsers(dest="command", required=True, metavar="COMMAND")
-    for module in (check, convert, solve, run, lab, compare, simulate, reproduce):
+    for module in (
+        check,
+        convert,
+        solve,
+        run,
+        status,
+        explain,
+        lab,
+        compare,
+        simulate,
+        reproduce,
+        completion,
+    ):
         name = module.__name__.rpartition(".")[2]
         command = commands.add_parser(
             name, help=module.__doc__, description=module.__doc__, allow_abbrev=False
         )
         module.add_arguments(command)
-        command.set_defaults(execute=module.execute)
+        command.set_defaults(execute=module.execute, parser=parser)
     args = parser.parse_args(argv)
     if isinstance(sys.stdout, io.TextIOWrapper):  # A name that the terminal cannot show is no reason to stop.
         sys.stdout.reconfigure(errors="backslashreplace")
     try:
-        status: int = args.execute(args)
+        code: int = args.execute(args)
         sys.stdout.flush()
-        return status
+        return code
     except (InputError, RunError) as error:
         print(f"jcrs {args.command}: {error}", file=sys.stderr)
         return 2 if isinstance(error, InputError) else 1

@@ -3,14 +3,18 @@
 from __future__ import annotations
 
 import argparse
+from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 from jcrs_ryu.cli import options
 from jcrs_ryu.cli.output import print_json, print_table, progress, session_keys, warn
+from jcrs_ryu.formats import scenario_yaml
 from jcrs_ryu.model.errors import located
 from jcrs_ryu.model.scenario import Scenario
 from jcrs_ryu.model.settings import SCHEMES
-from jcrs_ryu.model.units import MBPS, parse_duration
+from jcrs_ryu.model.units import MBPS, parse_duration, parse_integer
+from jcrs_ryu.report import comparison as report
+from jcrs_ryu.report import files
 
 if TYPE_CHECKING:
     from jcrs_ryu.lab.comparison import Result
@@ -25,6 +29,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     parser.add_argument("--traffic", choices=("tcp", "udp"), default="tcp", help="(default tcp)")
     parser.add_argument("--repeats", metavar="N", default="1", help="runs of each scheme (default 1)")
     parser.add_argument("--undeclared", action="store_true", help="leave the controller to find the sessions")
+    parser.add_argument("--out", metavar="DIR", type=Path, help="write a report, with plots and raw figures")
     options.add_fit(parser)
     options.add_json(parser)
 
@@ -44,8 +49,12 @@ def execute(args: argparse.Namespace) -> int:
     )
     progress("solving for the optimum")
     scenario, factor = options.fitted(scenario, args)
-    comparison = Comparison(scenario, Load(flows, seconds, undeclared=args.undeclared), args.traffic)
+    comparison = Comparison(
+        scenario, Load(flows, seconds, undeclared=args.undeclared, sampled=bool(args.out)), args.traffic
+    )
     requirements.check()
+    if args.out:
+        files.prepare(args.out)
 
     # The schemes take turns, so that a slow spell of the machine falls on all alike.
     turns = SCHEMES * repeats
@@ -61,12 +70,32 @@ def execute(args: argparse.Namespace) -> int:
                 "slow the links with --capacity, or stop other work"
             )
     results = {scheme: medians(runs[scheme]) for scheme in SCHEMES}
+    document = {
+        "version": 1,
+        "network": args.network,
+        "duration_seconds": seconds,
+        "flows": flows,
+        "traffic": args.traffic,
+        "repeats": repeats,
+        "undeclared": args.undeclared,
+        "seed": parse_integer(args.seed),
+        "rate_factor": factor,
+        "versions": requirements.versions(),
+        "events": [vars(event) for event in scenario.events],
+        "scenario": scenario_yaml.write(scenario),
+        "schemes": {
+            name: _entry(scenario, comparison.optimum_bps, result) for name, result in results.items()
+        },
+    }
+    table = _table(scenario, comparison.optimum_bps, results)
     if args.json:
-        schemes = {name: _entry(scenario, comparison.optimum_bps, result) for name, result in results.items()}
-        load = {"duration_seconds": seconds, "flows": flows, "traffic": args.traffic, "repeats": repeats}
-        print_json({"version": 1, **load, "rate_factor": factor, "schemes": schemes})
+        print_json(document)
     else:
-        _print_results(scenario, comparison.optimum_bps, results)
+        print()
+        print_table(table[0], table[1:])
+    if args.out:
+        report.write(args.out, document, table)
+        progress(f"the report is {args.out / 'report.html'}")
     return 0
 
 
@@ -79,6 +108,7 @@ def _entry(scenario: Scenario, optimum_bps: list[float], result: Result) -> dict
         {**session_keys(s), "goodput_bps": got, "optimum_bps": best} for s, got, best in sessions
     ]
     if runs:
+        del entry["round_trips_ms"], entry["link_uses"]
         return {
             **entry,
             "score_spread": result.score_spread,
@@ -87,7 +117,7 @@ def _entry(scenario: Scenario, optimum_bps: list[float], result: Result) -> dict
     return {**entry, "series": [{"seconds": at, "goodputs_bps": rates} for at, rates in series]}
 
 
-def _print_results(scenario: Scenario, optimum_bps: list[float], results: dict[str, Result]) -> None:
+def _table(scenario: Scenario, optimum_bps: list[float], results: dict[str, Result]) -> list[list[str]]:
     def milliseconds(value: float | None) -> str:
         return "-" if value is None else f"{value:.1f}"
 
@@ -105,5 +135,4 @@ def _print_results(scenario: Scenario, optimum_bps: list[float], results: dict[s
         rows.insert(
             -3, ["score, best less worst", "", *(f"{result.score_spread:.2f}" for result in results.values())]
         )
-    print()
-    print_table(("goodput, Mbit/s", "optimum", *results), rows)
+    return [["goodput, Mbit/s", "optimum", *results], *rows]

@@ -4,11 +4,13 @@ from __future__ import annotations
 
 import argparse
 
-from jcrs_ryu.cli import options
+from jcrs_ryu.cli import listening, options
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
     options.add_network(parser, "scheme", *options.CONTROL_SETTINGS)
+    parser.add_argument("--load", action="store_true", help="keep TCP flows running for every session")
+    listening.add_http(parser)
     options.add_fit(parser)
 
 
@@ -19,5 +21,8 @@ def execute(args: argparse.Namespace) -> int:
     from jcrs_ryu.plan.planners import check_minimums
 
     check_minimums(scenario.problem())
-    open_prompt(options.fitted(scenario, args)[0])
+    http = listening.http_listener(args)
+    open_prompt(
+        options.fitted(scenario, args)[0], args.load, http and (http.fileno(), listening.url_of(http))
+    )
     return 0

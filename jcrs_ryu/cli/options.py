@@ -41,6 +41,10 @@ def add_network(parser: argparse.ArgumentParser, *settings: str, optional: bool 
         nargs="?" if optional else None,
         help=f"a file in any format, a generator such as fattree:4, or one of: {', '.join(shipped_names())}",
     )
+    add_network_flags(parser, *settings)
+
+
+def add_network_flags(parser: argparse.ArgumentParser, *settings: str) -> None:
     parser.add_argument(
         "--sessions", metavar="FILE", help="a file of sessions or demands, all-pairs, gravity or random:N"
     )
@@ -84,7 +88,7 @@ def scenario_with_sessions(args: argparse.Namespace) -> Scenario:
     scenario = scenario_from(args)
     if not scenario.sessions:
         raise InputError(
-            f"{args.sessions or args.network} has no sessions; list some, or pass --sessions with a file or random:N"
+            f"{args.sessions or args.network} has no sessions; list some, or pass --sessions FILE or random:N"
         )
     return scenario
 

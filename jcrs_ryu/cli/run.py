@@ -4,11 +4,15 @@ from __future__ import annotations
 
 import argparse
 import logging
-import re
+import os
 import signal
+import zlib
+from functools import partial
+from pathlib import Path
 
-from jcrs_ryu.cli import options
-from jcrs_ryu.model.errors import InputError
+from jcrs_ryu.cli import listening, options
+from jcrs_ryu.model.endpoints import parse_address
+from jcrs_ryu.model.errors import InputError, located
 from jcrs_ryu.model.scenario import Scenario
 from jcrs_ryu.openflow.tls import context_for
 
@@ -17,6 +21,10 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     options.add_network(parser, "scheme", *options.CONTROL_SETTINGS, "allowed_dpids", optional=True)
     parser.add_argument(
         "--listen", metavar="HOST:PORT", default="127.0.0.1:6653", help="for OpenFlow (default %(default)s)"
+    )
+    listening.add_http(parser)
+    parser.add_argument(
+        "--state", metavar="FILE", help="keeps the API's changes (default in ~/.local/state/jcrs)"
     )
     parser.add_argument("--tls-cert", metavar="FILE", help="the controller's certificate; turns on TLS")
     parser.add_argument("--tls-key", metavar="FILE", help="its private key")
@@ -31,7 +39,8 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 def execute(args: argparse.Namespace) -> int:
     scenario = options.scenario_from(args)
-    host, port = _address(args.listen)
+    with located("--listen"):
+        host, port = parse_address(args.listen)
     files = args.tls_cert, args.tls_key, args.tls_ca
     if any(files) and not all(files):
         raise InputError("TLS needs all of --tls-cert, --tls-key and --tls-ca")
@@ -46,9 +55,13 @@ def execute(args: argparse.Namespace) -> int:
         from jcrs_ryu.app import JcrsApp
         from jcrs_ryu.openflow import server
 
-        with server.listen(host, port) as listener:
+        with listening.listen(host, port, "--listen") as listener:
+            if http := listening.http_listener(args):
+                logging.getLogger(__name__).info("the dashboard is at %s", listening.url_of(http))
+            reload = partial(options.scenario_from, args)
+            state_file = _state_file(args, port)
             server.serve(
-                listener, JcrsApp, tls, scenario=scenario, reload=lambda: options.scenario_from(args)
+                listener, JcrsApp, tls, scenario=scenario, reload=reload, http=http, state_file=state_file
             )
     except KeyboardInterrupt:
         logging.getLogger(__name__).info("stopped; the switches keep forwarding by the last plan")
@@ -66,8 +79,10 @@ def _print_preview(scenario: Scenario) -> None:
         print(f"\n{node} (dpid {scenario.dpids[node]:x})", *lines, sep="\n  ")
 
 
-def _address(text: str) -> tuple[str, int]:
-    match = re.fullmatch(r"(?:\[(.+)\]:|([^:]*):)?([0-9]{1,5})", text)
-    if not match or int(match[3]) > 65535:
-        raise InputError(f"--listen: {text!r} is not HOST:PORT; write it like 127.0.0.1:6653 or [::1]:6653")
-    return match[1] or match[2] or "127.0.0.1", int(match[3])
+def _state_file(args: argparse.Namespace, port: int) -> Path:
+    """By default each network has its own on each port, so that one's changes never apply to another."""
+    if args.state:
+        return Path(args.state)
+    network = os.path.abspath(args.network) if os.path.exists(args.network or "") else args.network
+    home = Path(os.environ.get("XDG_STATE_HOME") or Path.home() / ".local/state")
+    return home / "jcrs" / f"{port}-{zlib.crc32(os.fsencode(network or '')):08x}.json"

@@ -6,15 +6,17 @@ import argparse
 import math
 import time
 from dataclasses import replace
+from pathlib import Path
 from typing import Any
 
 from jcrs_ryu.cli import options
 from jcrs_ryu.cli.output import print_json, print_table, session_keys, warn
-from jcrs_ryu.model.errors import located
+from jcrs_ryu.model.errors import located, require_extra
 from jcrs_ryu.model.problem import Problem
 from jcrs_ryu.model.scenario import Scenario
 from jcrs_ryu.model.units import format_rate, parse_fraction
 from jcrs_ryu.plan.plan import Plan
+from jcrs_ryu.report.plan import draw
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
@@ -25,6 +27,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     parser.add_argument(
         "--compare", action="store_true", help="add the best rates on ECMP's and on shortest paths"
     )
+    parser.add_argument("--plot", metavar="FILE", type=Path, help="draw the plan, as PNG, SVG or PDF")
     options.add_json(parser)
 
 
@@ -33,6 +36,9 @@ def execute(args: argparse.Namespace) -> int:
     problem = scenario.problem()
     with located("--headroom"):
         usable = problem.with_headroom(parse_fraction(args.headroom))
+
+    if args.plot:
+        require_extra("matplotlib", "plots")
 
     from jcrs_ryu.plan.planners import best_plan
 
@@ -47,6 +53,12 @@ def execute(args: argparse.Namespace) -> int:
     else:
         _print_plan(scenario, problem, plan, seconds)
         _print_schemes(schemes)
+    if args.plot:
+        draw(
+            args.plot,
+            _document(scenario, problem, plan, seconds),
+            {node.name: node.position for node in scenario.nodes},
+        )
     if not plan.converged:
         warn(
             f"stopped after {plan.slots} slots at a gap of {plan.gap:.2g}, short of {scenario.settings.gap:g}"
@@ -128,7 +140,7 @@ def _print_plan(scenario: Scenario, problem: Problem, plan: Plan, seconds: float
 
 def _used_splits(problem: Problem, plan: Plan) -> list[tuple[str, str, str]]:
     """List the splits that the sessions' traffic meets. The rest are shortest paths."""
-    target = {link.id: link.target for link in problem.network.links}
+    target = problem.network.targets
     sources: dict[str, list[str]] = {}
     for session in problem.sessions:
         sources.setdefault(session.destination, []).append(session.source)

@@ -16,9 +16,9 @@ from jcrs_ryu.controller.intent import Buckets, Endpoint
 # A link costs the square of its use above this.
 _EASY_USE = 0.8
 # Less gain than this is within the noise of TCP, and chasing it would only shuffle flows.
-_LEAST_GAIN = 0.004
+_LEAST_GAIN = 0.002
 # How long the counters take to show what a swap did.
-REST_SECONDS = 1.4
+REST_SECONDS = 0.9
 
 
 class Swap(NamedTuple):

@@ -62,7 +62,7 @@ class Controller:
         self._talkers = Talkers()
         self._relay = Relay(self.discovery, self.hosts)
         self._notices = Notices(logger)
-        self._scene = self._new_scene()
+        self.scene = self._new_scene()
         self._seen_versions = (-1, -1)
         self._followed: Outcome | None = None
         self._restarted_at: float | None = None
@@ -137,7 +137,7 @@ class Controller:
         if measured:
             self._read_at = None
             reshaped |= self._find_sessions(now)
-            self.steering.measure(self._scene, now)
+            self.steering.measure(self.scene, now)
         if reshaped or measured:
             self._pose_problem()
         outcome = self.outcome
@@ -148,9 +148,9 @@ class Controller:
         if outcome and usable:
             self._followed = outcome
             self._has_links_planned |= bool(self.fabric.wires)
-            self.steering.follow(outcome, self._scene)
+            self.steering.follow(outcome, self.scene)
         if reshaped or measured or usable:
-            self.steering.set_limits(self._scene, now)
+            self.steering.set_limits(self.scene, now)
             intent = self._intent()
             self.intent = self.intent if intent == self.intent else intent
 
@@ -173,7 +173,7 @@ class Controller:
             fabric = survey(self.scenario, self.discovery)
             self.fabric = self.fabric if fabric == self.fabric else fabric
         self._seen_versions = self.discovery.version, self.hosts.version
-        self._scene = self._new_scene()
+        self.scene = self._new_scene()
         return True
 
     def _new_scene(self) -> Scene:
@@ -186,7 +186,7 @@ class Controller:
 
     def _find_sessions(self, now: float) -> bool:
         """Return True if they have changed."""
-        placement, before = self._scene.placement, list(self._talkers.pairs)
+        placement, before = self.scene.placement, list(self._talkers.pairs)
         pairs = self.hosts.pairs if self.scenario.settings.discover_sessions else ()
         unclaimed = [pair for pair in pairs if placement.crosses_links(pair) and not placement.claimant(pair)]
         self._talkers.update(unclaimed, self.steering.gauges, now)
@@ -196,7 +196,7 @@ class Controller:
         self._notices.show("talkers", [full] if self._talkers.is_full else [])
         if list(self._talkers.pairs) == before:
             return False
-        self._scene = self._new_scene()
+        self.scene = self._new_scene()
         return True
 
     def _hold_ends(self, now: float) -> bool:
@@ -224,7 +224,7 @@ class Controller:
         if self._restarted_at is not None or self._growing_since is not None or not self.fabric.dpids:
             self.request = None
             return
-        scene, settings = self._scene, self.scenario.settings
+        scene, settings = self.scene, self.scenario.settings
         self._notices.show(
             "paths", [f"no path for session {listing(scene.stranded)}"] * bool(scene.stranded), logging.INFO
         )
@@ -248,7 +248,7 @@ class Controller:
             self.request = request
 
     def _intent(self) -> Intent:
-        scene, steering = self._scene, self.steering
+        scene, steering = self.scene, self.steering
         places = scene.placement.places
         pairs: dict[int, dict[Pair, int]] = {dpid: {} for dpid in scene.means}
         for pair in self.hosts.pairs:

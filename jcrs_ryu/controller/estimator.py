@@ -20,7 +20,7 @@ FULL_USE = 0.95
 LEAST_SHARE = 0.2
 # Load that no flow of ours explains counts only above this share: less may be the error in our own sums.
 _UNEXPLAINED_SHARE = 0.15
-_STEP_SHARE = 0.025
+_STEP_SHARE = 0.01
 
 
 class Estimator:
@@ -68,9 +68,10 @@ class Estimator:
         capacities = {**scene.fabric.host_ports, **scene.capacities}
         before, self.unmanaged_bps = self.unmanaged_bps, {}
         for key, bps in loads.items():
-            # Every change is a new problem to solve, so follow only real ones.
-            steady = abs(bps - before.get(key, 0.0)) < max(_STEP_SHARE * capacities[key[0]], 0.05 * bps)
-            self.unmanaged_bps[key] = before.get(key, 0.0) if steady else bps
+            # Every change moves buckets, so hold the recent peak: too low a figure would fill the queue.
+            held_bps, step_bps = before.get(key, 0.0), _STEP_SHARE * capacities[key[0]]
+            steady = bps > IDLE_BPS and -max(3 * step_bps, 0.1 * bps) < bps - held_bps < step_bps / 2
+            self.unmanaged_bps[key] = held_bps if steady else (bps + step_bps / 2) * (bps > IDLE_BPS)
 
     def live_problem(self, scene: Scene) -> Problem | None:
         """Return None if no session is sending."""

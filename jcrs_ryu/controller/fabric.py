@@ -31,13 +31,15 @@ class Wire(NamedTuple):
 class Fabric:
     """Nodes and links keep the scenario's order, so that the solver's steps are those of `jcrs solve`.
 
-    `host_ports` gives each access link's capacity, infinite where it is unknown.
+    `host_ports` gives each access link's capacity, infinite where it is unknown. `drained` links have wires,
+    but are not in the network.
     """
 
     network: Network
     dpids: Mapping[str, int]
     wires: Mapping[str, Wire]
     host_ports: Mapping[Endpoint, float]
+    drained: tuple[Link, ...]
 
     @cached_property
     def names(self) -> dict[int, str]:
@@ -51,11 +53,12 @@ def survey(scenario: Scenario, discovery: Discovery) -> Fabric:
     dpids.update(zip(numbered(labels, taken=list(scenario.dpids)), strangers))
     names = {dpid: name for name, dpid in dpids.items()}
 
-    links, wires = [], {}
+    links, wires, changes = [], {}, {change.id: change for change in scenario.link_changes}
     for link_id, (endpoint, port) in _identify(scenario, discovery, names).items():
         if port.peer and discovery.is_usable(endpoint):
             arc = scenario.arcs.get(link_id)
             offers = (
+                (changes[link_id].capacity_bps if link_id in changes else None, "API"),
                 (arc and arc.capacity_bps, "scenario"),
                 (scenario.settings.default_capacity_bps, "default"),
                 (port.shaped_bps, "shaper"),
@@ -79,7 +82,9 @@ def survey(scenario: Scenario, discovery: Discovery) -> Fabric:
         for endpoint, port in discovery.ports()
         if port.state.up and not port.is_link
     }
-    return Fabric(Network(list(dpids), links), dpids, wires, host_ports)
+    drained = {link.id: link for link in links if link.id in changes and changes[link.id].drained}
+    network = Network(list(dpids), [link for link in links if link.id not in drained])
+    return Fabric(network, dpids, wires, host_ports, tuple(drained.values()))
 
 
 def describe_capacities(fabric: Fabric) -> list[str]:

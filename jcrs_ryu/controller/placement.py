@@ -19,13 +19,17 @@ from jcrs_ryu.model.utility import AlphaFair
 
 @dataclass(frozen=True)
 class Placed:
-    """A session between two nodes, its hosts' MAC addresses, and how its source switch knows its packets."""
+    """A session between two nodes, its hosts' MAC addresses, and how its source switch knows its packets.
+
+    `whole` names the session that it is, or is a part of.
+    """
 
     session: Session
     senders: tuple[str, ...]
     receivers: tuple[str, ...]
     selectors: tuple[Selector, ...]
     identity: str
+    whole: str
 
     @cached_property
     def tag(self) -> int:
@@ -72,6 +76,7 @@ class Placement:
             pair[1:],
             (Selector(*pair),),
             name,
+            name,
         )
 
     def access_links(self, sessions: Iterable[Placed]) -> Iterator[tuple[AccessLink, frozenset[Endpoint]]]:
@@ -117,6 +122,7 @@ class Placement:
                 tuple(destinations[destination]),
                 tuple(Selector(None, mac, source_prefix, destination_prefix) for mac in macs),
                 f"{source_prefix} at {source} -> {destination_prefix} at {destination}",
+                session.name,
             )
 
     def _locate(self, end: str) -> dict[str, list[str]]:

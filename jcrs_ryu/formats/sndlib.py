@@ -26,7 +26,7 @@ _SHAPES = {
 
 
 class Contents(NamedTuple):
-    """Each entry starts with its place. A link has its installed capacity, and those of the modules on offer."""
+    """Each entry starts with its place. A link has its installed capacity, and its modules'."""
 
     unit: str
     nodes: list[tuple[str, str, str, str]]

@@ -63,7 +63,7 @@ def header_index(table: Table) -> int | None:
 def records(
     table: Table, columns: Collection[str], aliases: Mapping[str, str], numeric: Collection[str]
 ) -> list[tuple[str, dict[str, str]]]:
-    """Return each row by the names in `columns`. A unit in a header, as in capacity (Gbps), goes to its numbers."""
+    """Return each row by the names in `columns`. A header's unit, as in capacity (Gbps), applies."""
     index = header_index(table) or 0
     (place, header), far_end = table.rows[index], "target" if "target" in columns else "destination"
     aliases = {**dict.fromkeys(_SOURCES, "source"), **dict.fromkeys(_DESTINATIONS, far_end), **aliases}

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Sequence
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from statistics import median
 
 import numpy as np
@@ -38,6 +38,8 @@ class Result:
     datapath: str
     series: list[tuple[float, list[float]]]
     runs: tuple[Result, ...] = ()
+    round_trips_ms: list[float] = field(default_factory=list)
+    link_uses: dict[str, float] = field(default_factory=dict)
 
     @property
     def score_spread(self) -> float:
@@ -85,6 +87,8 @@ class Comparison:
             measured.cpu_limited,
             measured.datapath,
             measured.series,
+            round_trips_ms=[round(1000 * seconds, 2) for seconds in round_trips],
+            link_uses=measured.link_uses,
         )
 
 

@@ -6,6 +6,7 @@ import dataclasses
 import json
 import logging
 import os
+import socket
 from typing import Any
 
 from jcrs_ryu.formats import scenario_yaml
@@ -24,10 +25,11 @@ _STATUS = SCRATCH / "status.json"
 class ControllerProcess:
     """It gets the scenario's names, capacities and sessions. The topology it must discover."""
 
-    def __init__(self, scenario: Scenario) -> None:
+    def __init__(self, scenario: Scenario, http_fd: int | None = None) -> None:
         SCENARIO.write_text(scenario_yaml.write(scenario), encoding="utf-8")
         _STATUS.unlink(missing_ok=True)
-        self.process = start(*python_command(_serve), log=LOG)
+        passed = [] if http_fd is None else [http_fd]
+        self.process = start(*python_command(_serve, *map(str, passed)), log=LOG, pass_fds=passed)
 
     def status(self) -> dict[str, Any]:
         if self.process.poll() is not None:
@@ -48,7 +50,7 @@ class ControllerProcess:
             ) from None
 
 
-def _serve() -> None:
+def _serve(http_fd: str = "") -> None:
     from jcrs_ryu.app import JcrsApp
     from jcrs_ryu.openflow import server
     from jcrs_ryu.openflow.driver import Status
@@ -61,8 +63,9 @@ def _serve() -> None:
     logging.basicConfig(format="%(asctime)s %(levelname)s %(message)s")
     logging.getLogger("jcrs_ryu").setLevel(logging.DEBUG)
     server.serve(
-        server.listen("127.0.0.1", PORT),
+        socket.create_server(("127.0.0.1", PORT), backlog=1024),
         JcrsApp,
         reload=lambda: load_scenario(str(SCENARIO)),
         on_status=report,
+        http=socket.socket(fileno=int(http_fd)) if http_fd else None,
     )

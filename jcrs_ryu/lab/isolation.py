@@ -14,6 +14,7 @@ import signal
 import subprocess
 import sys
 import traceback
+from collections.abc import Sequence
 from pathlib import Path
 from typing import Any, Callable
 
@@ -27,7 +28,9 @@ SCRATCH = Path("/dev/shm")
 _UNSHARE = ("unshare", "--net", "--mount", "--pid", "--fork", "--kill-child", "--mount-proc")
 
 
-def run_isolated(function: Callable[..., Any], *arguments: Any, interactive: bool = False) -> Any:
+def run_isolated(
+    function: Callable[..., Any], *arguments: Any, interactive: bool = False, pass_fds: Sequence[int] = ()
+) -> Any:
     """Return `function(*arguments)`. Both go as JSON. If `interactive`, it has the terminal and Ctrl-C."""
     requirements.check()
     with open(os.memfd_create("jcrs-lab"), "w+") as exchange:
@@ -44,7 +47,7 @@ def run_isolated(function: Callable[..., Any], *arguments: Any, interactive: boo
         on_interrupt = signal.signal(signal.SIGINT, signal.SIG_IGN)
         try:
             stdin = None if interactive else subprocess.DEVNULL
-            with subprocess.Popen(command, stdin=stdin, pass_fds=[exchange.fileno()]) as child:
+            with subprocess.Popen(command, stdin=stdin, pass_fds=[exchange.fileno(), *pass_fds]) as child:
                 try:
                     signal.signal(signal.SIGINT, signal.SIG_IGN if interactive else on_interrupt)
                     child.wait()

@@ -8,17 +8,27 @@ import sys
 from jcrs_ryu.formats import scenario_yaml
 from jcrs_ryu.lab import controller
 from jcrs_ryu.lab.isolation import run_isolated
-from jcrs_ryu.lab.layout import lay_out
+from jcrs_ryu.lab.layout import lay_out, with_distinct_senders
 from jcrs_ryu.lab.testbed import Testbed, controlled_testbed
+from jcrs_ryu.lab.trial import Load, start_sources
 from jcrs_ryu.model.scenario import Scenario
 
 
-def open_prompt(scenario: Scenario) -> None:
+def open_prompt(scenario: Scenario, load: bool, http: tuple[int, str] | None) -> None:
+    """`http` is a listening socket's descriptor and URL, from outside the lab where the browser is."""
+    scenario = with_distinct_senders(scenario) if load else scenario
     lay_out(scenario)  # Report bad input before asking for root.
-    run_isolated(_prompt, scenario_yaml.write(scenario), interactive=True)
+    run_isolated(
+        _prompt,
+        scenario_yaml.write(scenario),
+        load,
+        http,
+        interactive=True,
+        pass_fds=http[:1] if http else (),
+    )
 
 
-def _prompt(scenario_text: str) -> None:
+def _prompt(scenario_text: str, load: bool, http: tuple[int, str] | None) -> None:
     from mininet.cli import CLI
 
     class Script(CLI):
@@ -31,8 +41,14 @@ def _prompt(scenario_text: str) -> None:
                     break
 
     print("Starting Open vSwitch, Mininet and the controller...", file=sys.stderr)
-    testbed, _ = controlled_testbed(lay_out(scenario_yaml.read(scenario_text, "scenario")))
+    testbed, _ = controlled_testbed(
+        lay_out(scenario_yaml.read(scenario_text, "scenario")), http_fd=http[0] if http else None
+    )
+    if load:
+        start_sources(testbed, Load(flows=16))
     _introduce(testbed)
+    if http:
+        print(f"The dashboard is at {http[1]}", flush=True)
     CLI.readlineInited = True  # Or it would leave a history file.
     if sys.stdin.isatty():
         CLI(testbed.net)

@@ -4,10 +4,14 @@ from __future__ import annotations
 
 import importlib.util
 import os
+import platform
 import shutil
 import sys
+from importlib import metadata
 from pathlib import Path
 
+from jcrs_ryu import __version__
+from jcrs_ryu.lab.commands import run
 from jcrs_ryu.model.errors import RunError
 
 # Each tool's Debian package.
@@ -41,6 +45,12 @@ def check() -> None:
         faults.append(f"the lab needs {', '.join(missing)}; install with: sudo apt-get install {packages}")
     if faults:
         raise RunError("\n".join(faults))
+
+
+def versions() -> dict[str, str]:
+    tools = {tool: run(tool, "--version").partition("\n")[0] for tool in ("ovs-vswitchd", "iperf3")}
+    own = {"jcrs-ryu": __version__, "python": platform.python_version(), "kernel": platform.release()}
+    return {**own, **{name: metadata.version(name) for name in ("os-ken", "numba")}, **tools}
 
 
 def make_mininet_importable() -> None:

@@ -51,6 +51,15 @@ class Testbed:
         )
         return self.interface(link.source, source_port), self.interface(link.target, target_port)
 
+    def sent_bits(self) -> dict[str, int]:
+        """Return what each link has carried."""
+        ports = ((link, port) for cable in self.layout.cables for link, port in zip(cable[:2], cable[2:]))
+        files = {
+            k.id: Path("/sys/class/net", self.interface(k.source, port), "statistics/tx_bytes")
+            for k, port in ports
+        }
+        return {link: 8 * int(file.read_text()) for link, file in files.items()}
+
     def set_cable(self, link_id: str, up: bool) -> None:
         commands = (f"link set {end} {'up' if up else 'down'}\n" for end in self.ends(link_id))
         run("ip", "-batch", "-", input="".join(commands))
@@ -146,10 +155,10 @@ def _has_netem() -> bool:
 
 
 def controlled_testbed(
-    layout: Layout, told: Scenario | None = None
+    layout: Layout, told: Scenario | None = None, http_fd: int | None = None
 ) -> tuple[Testbed, controller.ControllerProcess]:
     """The controller is `told` the layout's own scenario, unless another is given."""
-    process = controller.ControllerProcess(told or layout.scenario)
+    process = controller.ControllerProcess(told or layout.scenario, http_fd)
     testbed = Testbed(layout)
     testbed.wait_until_controlled(process)
     return testbed, process

@@ -36,13 +36,15 @@ class Load:
     seconds: float = 10.0
     udp_bps: list[float] = field(default_factory=list)
     undeclared: bool = False
+    sampled: bool = False
 
 
 @dataclass(frozen=True)
 class Measurement:
     """`cpu_load` is 1 when there is none to spare.
 
-    With events, `series` holds the end of each short interval, and each session's goodput in it.
+    With events, or if the load is `sampled`, `series` holds the end of each short interval, and each
+    session's goodput in it. `link_uses` is each link's load over its capacity.
     """
 
     goodputs_bps: list[float]
@@ -52,6 +54,7 @@ class Measurement:
     cpu_limited: bool
     datapath: str
     series: list[tuple[float, list[float]]]
+    link_uses: dict[str, float]
 
 
 def run_trial(scenario: Scenario, load: Load) -> Measurement:
@@ -76,13 +79,18 @@ def start_sources(testbed: Testbed, load: Load) -> dict[str, Source]:
     return sources
 
 
-def measure(testbed: Testbed, sources: dict[str, Source], seconds: float) -> Measurement:
+def measure(
+    testbed: Testbed, sources: dict[str, Source], seconds: float, sampled: bool = False
+) -> Measurement:
     first_segments, first = [source.segments() for source in sources.values()], _received(sources)
-    cpu = CpuMeter()
+    cpu, bits_before, started = CpuMeter(), testbed.sent_bits(), time.monotonic()
     with ThreadPoolExecutor(1) as pool:
-        played = pool.submit(_play, testbed, sources, seconds)
+        played = pool.submit(_play, testbed, sources, seconds, sampled)
         round_trips = latency.probe(testbed, list(testbed.layout.routes.values()), seconds)
         series = played.result()
+    bits, elapsed = testbed.sent_bits(), time.monotonic() - started
+    links = testbed.layout.scenario.network().links
+    uses = {k.id: (bits[k.id] - bits_before[k.id]) / elapsed / k.capacity_bps for k in links}
     last, last_segments = _received(sources), [source.segments() for source in sources.values()]
     for source in sources.values():
         source.check()
@@ -95,13 +103,16 @@ def measure(testbed: Testbed, sources: dict[str, Source], seconds: float) -> Mea
         *cpu.verdict(sent),
         testbed.ovs.datapath,
         series,
+        uses,
     )
 
 
-def _play(testbed: Testbed, sources: dict[str, Source], seconds: float) -> list[tuple[float, list[float]]]:
+def _play(
+    testbed: Testbed, sources: dict[str, Source], seconds: float, sampled: bool
+) -> list[tuple[float, list[float]]]:
     """Make the events happen, and sample in between."""
     events, started = testbed.layout.scenario.events, time.monotonic()
-    if not events:
+    if not (events or sampled):
         return []
     samples = [(n * SAMPLE_SECONDS, None) for n in range(1, math.floor(seconds / SAMPLE_SECONDS) + 1)]
     series, before = [], _received(sources)
@@ -134,6 +145,6 @@ def _trial(scenario_text: str, load_fields: dict[str, Any]) -> dict[str, Any]:
     testbed, controller = controlled_testbed(lay_out(scenario), told)
     sources = start_sources(testbed, load)
     time.sleep(WARM_UP_SECONDS)
-    measurement = measure(testbed, sources, load.seconds)
+    measurement = measure(testbed, sources, load.seconds, load.sampled)
     controller.status()  # Raises if it has died: the switches would have carried on regardless.
     return asdict(measurement)

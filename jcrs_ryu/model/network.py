@@ -5,6 +5,7 @@ from __future__ import annotations
 import math
 from collections.abc import Sequence
 from dataclasses import dataclass
+from functools import cached_property
 
 from jcrs_ryu.model.errors import InputError, require_distinct, unknown
 
@@ -50,3 +51,7 @@ class Network:
             for end in (link.source, link.target):
                 if end not in nodes:
                     raise InputError(f"link {link.id!r}: {unknown('node', str(end), map(str, self.nodes))}")
+
+    @cached_property
+    def targets(self) -> dict[str, str]:
+        return {link.id: link.target for link in self.links}

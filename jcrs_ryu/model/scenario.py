@@ -8,13 +8,13 @@ from collections import Counter
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, field, replace
 from functools import cached_property
-from typing import Union
+from typing import NamedTuple, Union
 
 from jcrs_ryu.model.errors import InputError, listing, require_distinct, unknown
 from jcrs_ryu.model.event import SESSION_ACTIONS, Event
 from jcrs_ryu.model.interference import Interference, hops_in
 from jcrs_ryu.model.network import Link, Network, check_weight
-from jcrs_ryu.model.problem import AccessLink, Problem
+from jcrs_ryu.model.problem import AccessLink, Problem, unreachable
 from jcrs_ryu.model.session import Session, are_max_min
 from jcrs_ryu.model.settings import Settings, check_switch_limits
 
@@ -28,7 +28,7 @@ Prefix = Union[ipaddress.IPv4Network, ipaddress.IPv6Network]
 class Node:
     """A switch. `addresses` are the hosts and prefixes that attach to it.
 
-    The three after that override the settings of the same names. `position` is x and y, or longitude and latitude.
+    The three after that override the settings of the same names. `position` is x and y.
     """
 
     name: str
@@ -64,6 +64,14 @@ class Edge:
             raise InputError(f"the link joins {self.source!r} to itself; its ends must differ")
 
 
+class LinkChange(NamedTuple):
+    """An operator's word on a link declared or found. No scenario file holds one."""
+
+    id: str
+    capacity_bps: float | None = None
+    drained: bool = False
+
+
 @dataclass(frozen=True)
 class Scenario:
     """`terminals` are the nodes that its file marks as hosts, in the order that its traffic matrices use."""
@@ -76,6 +84,7 @@ class Scenario:
     events: tuple[Event, ...] = ()
     conflicts: tuple[tuple[str, ...], ...] = ()
     terminals: tuple[str, ...] = ()
+    link_changes: tuple[LinkChange, ...] = ()
 
     def __post_init__(self) -> None:
         for kind, most in (("nodes", MAX_NODES), ("edges", MAX_EDGES), ("sessions", MAX_SESSIONS)):
@@ -216,6 +225,13 @@ class Scenario:
         """Return the problem as declared, for use without switches to ask."""
         sessions = tuple(self._between_nodes(session) for session in self.sessions)
         return Problem(self.network(), sessions, tuple(self._access_links(sessions)), self.interference)
+
+    def problem_on(self, network: Network) -> Problem:
+        """Return the problem on a network as it was found, less the sessions that it has no path for."""
+        nodes = set(network.nodes)
+        sessions = [s for s in map(self._between_nodes, self.sessions) if {s.source, s.destination} <= nodes]
+        stranded = unreachable(network, sessions)
+        return Problem(network, tuple(s for s in sessions if s not in stranded), (), self.interference)
 
     def _access_links(self, sessions: Sequence[Session]) -> Iterator[AccessLink]:
         """With no switch to ask, take each distinct end of a session for one host with a port of its own."""

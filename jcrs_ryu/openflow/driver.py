@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import logging
 import math
+from collections import Counter
 from collections.abc import Iterable
 from dataclasses import dataclass
 from typing import Any
@@ -46,6 +47,7 @@ class Driver:
 
     def __init__(self, controller: Controller) -> None:
         self.controller = controller
+        self.counts: Counter[str] = Counter()
         self._channels: dict[int, Channel] = {}
         self._tables: dict[int, Tables] = {}
         self._admission = Admission()
@@ -87,6 +89,7 @@ class Driver:
         if channel is None:
             return
         channel.heard(now)
+        self.counts["received"] += 1
         ofp, kind = channel.codec.ofp, message.msg_type
         if message.version != ofp.OFP_VERSION:
             self.controller.dropped["malformed message"] += 1
@@ -104,6 +107,7 @@ class Driver:
             channel.on_reply(message)
             self._counted(channel, channel.counters.on_reply(message, now), now)
         elif kind == ofp.OFPT_ERROR:
+            self.counts["errors"] += 1
             channel.on_error(message)
             self._counted(channel, channel.counters.on_end(message.xid), now)
 
@@ -143,7 +147,7 @@ class Driver:
             self._may_progress = False
             self._send_changes(intent, now)
         for channel in self._channels.values():
-            channel.outbox.flush(now)
+            self.counts["sent"] += channel.outbox.flush(now)
 
     def status(self) -> Status:
         controller = self.controller

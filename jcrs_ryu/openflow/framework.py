@@ -33,6 +33,7 @@ ofp_handler = _module("controller.ofp_handler")
 ofproto_parser = _module("ofproto.ofproto_parser")
 ProtocolDesc = _module("ofproto.ofproto_protocol").ProtocolDesc
 CONF = _module("cfg").CONF
+IS_GREEN = getattr(hub, "HUB_TYPE", "native") == "eventlet"
 App = app_manager.RyuApp if NAME == "ryu" else app_manager.OSKenApp
 
 
@@ -49,7 +50,7 @@ def on_malformed_message(count: Callable[[], None]) -> None:
 
 def off_the_hub(function: Callable[..., T], *args: object) -> T:
     """Call a function without stopping the other threads, even if they are eventlet's green ones."""
-    if getattr(hub, "HUB_TYPE", "native") != "eventlet":
+    if not IS_GREEN:
         return function(*args)
     result: T = importlib.import_module("eventlet.tpool").execute(function, *args)
     return result

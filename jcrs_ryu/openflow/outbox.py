@@ -58,9 +58,12 @@ class Outbox:
         (self._urgent if urgent else self._paced).append(message[:4] + xid.to_bytes(4, "big") + message[8:])
         return xid
 
-    def flush(self, now: float) -> None:
+    def flush(self, now: float) -> int:
+        """Return how many messages went."""
         if (self._urgent or self._paced) and not self.is_backed_up:
             due = self._allowance.take(len(self._paced), self.rate, now) if self.rate else len(self._paced)
-            data, self._urgent = b"".join(self._urgent + [self._paced.popleft() for _ in range(due)]), []
-            if data:
-                self._datapath.send(data)
+            messages, self._urgent = self._urgent + [self._paced.popleft() for _ in range(due)], []
+            if messages:
+                self._datapath.send(b"".join(messages))
+            return len(messages)
+        return 0

@@ -11,20 +11,10 @@ import threading
 import time
 from typing import Any, NoReturn
 
-from jcrs_ryu.model.errors import RunError
 from jcrs_ryu.openflow.framework import App, app_manager, connections, ofp_handler
 from jcrs_ryu.openflow.tls import SecureSocket
 
 logger = logging.getLogger(__name__)
-
-
-def listen(host: str, port: int) -> socket.socket:
-    try:
-        family = socket.AF_INET6 if ":" in host else socket.AF_INET
-        return socket.create_server((host, port), family=family, backlog=1024)
-    except OSError as error:
-        cause = (error.strerror or str(error)).partition(" (")[0]
-        raise RunError(f"cannot listen on {host}:{port}: {cause}; choose another with --listen") from None
 
 
 def serve(

@@ -13,6 +13,9 @@ from jcrs_ryu.solver.iteration import Solution
 from jcrs_ryu.solver.paths import ecmp_routing
 from jcrs_ryu.solver.routing import columns_of, push, routing_from_rates
 
+# Starts the names of the added nodes and links. No file can hold it.
+HOSTS = "\0"
+
 
 def with_hosts(problem: Problem) -> Problem:
     """Move the ends of sessions out to new nodes, each joined to its switch by an access link."""
@@ -24,7 +27,7 @@ def with_hosts(problem: Problem) -> Problem:
         users = [sessions[name] for name in access.sessions if name in sessions]
         if not users:
             continue
-        hosts = f"\0{access.id}"  # No file can give a node this name.
+        hosts = HOSTS + access.id
         nodes.append(hosts)
         ends = (users[0].destination, hosts) if access.to_hosts else (hosts, users[0].source)
         links.append(Link(hosts, *ends, access.capacity_bps))

@@ -4,9 +4,12 @@ from __future__ import annotations
 
 from collections.abc import Mapping
 from dataclasses import dataclass, field
-from typing import NamedTuple
+from typing import TYPE_CHECKING, NamedTuple
 
 from jcrs_ryu.model.problem import Problem
+
+if TYPE_CHECKING:
+    from jcrs_ryu.plan.prices import Prices
 
 
 class Share(NamedTuple):
@@ -44,3 +47,4 @@ class Plan:
     converged: bool
     slots: int
     schedules: tuple[Schedule, ...] = field(default=(), repr=False)
+    prices: Prices | None = field(default=None, repr=False, compare=False)

@@ -11,6 +11,7 @@ from jcrs_ryu.model.problem import Problem
 from jcrs_ryu.model.settings import Settings
 from jcrs_ryu.plan.access import with_hosts, without_hosts
 from jcrs_ryu.plan.plan import Plan, Schedule
+from jcrs_ryu.plan.prices import Prices
 from jcrs_ryu.plan.splits import Splits
 from jcrs_ryu.solver.adaptive.method import AdaptiveIteration
 from jcrs_ryu.solver.admm.method import AdmmIteration
@@ -42,7 +43,11 @@ class Planner(ABC):
             self._problem, self._method = problem, self._start(arrays, self._method)
         solution = self._method.advance(slots)
         if self._latest is None or self._latest[0] is not solution:
-            self._latest = solution, self._named(*without_hosts(problem, self._method.arrays, solution))
+            arrays = self._method.arrays
+            self._latest = (
+                solution,
+                self._named(*without_hosts(problem, arrays, solution), Prices(arrays, solution)),
+            )
         return self._latest[1]
 
     def fork(self) -> Planner:
@@ -55,7 +60,7 @@ class Planner(ABC):
     def _start(self, arrays: ArrayProblem, previous: Method | None) -> Method:
         """Begin work on a new problem."""
 
-    def _named(self, arrays: ArrayProblem, solution: Solution) -> Plan:
+    def _named(self, arrays: ArrayProblem, solution: Solution, prices: Prices) -> Plan:
         problem, (start, links, shares) = arrays.problem, solution.routing
         network = problem.network
         loads, hop_rates = push(arrays.graph, arrays.demand, solution.routing, solution.source_rates)
@@ -76,6 +81,7 @@ class Planner(ABC):
             solution.gap <= self._settings.gap,
             solution.slots,
             _schedules(network, solution.mix) if solution.mix else (),
+            prices,
         )
 
 

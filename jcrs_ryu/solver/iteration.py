@@ -26,6 +26,8 @@ class Solution:
     gap: float
     slots: int
     mix: Mix | None = None
+    link_prices: Floats | None = None
+    virtual_queues: Floats | None = None
 
 
 class Method(Protocol):
@@ -91,6 +93,7 @@ class Iteration(ABC):
             for each in candidates
         )
         best = min(solutions, key=lambda solution: solution.gap)
+        best = replace(best, link_prices=link_prices, virtual_queues=self._virtual_queues())
         if best.gap <= self.target_gap:
             return replace(best, routing=self._polish(best.routing, best.source_rates))
         return best
@@ -98,6 +101,9 @@ class Iteration(ABC):
     def _worth(self, link_prices: Floats) -> float:
         """Return the most that the links could earn at these prices."""
         return float(self.arrays.graph.capacity @ link_prices)
+
+    def _virtual_queues(self) -> Floats | None:
+        return None
 
     def _mix(self) -> Mix | None:
         """Return the time sharing that `_feasible` assumed."""

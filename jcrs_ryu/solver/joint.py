@@ -22,6 +22,9 @@ class JointIteration(Iteration):
         super().__init__(arrays, target_gap)
         self._shortest = ecmp_routing(arrays.graph, arrays.demand.destinations)
 
+    def _virtual_queues(self) -> Floats:
+        return np.array(self.state.virtual_queues)
+
     def _usable_graph(self) -> Graph:
         return self.arrays.graph
 

@@ -93,3 +93,21 @@ def test_a_dry_run_lists_the_groups_and_meters(jcrs):
     assert status == 0
     assert "group 1000004 buckets=43*output:1,21*output:2" in out
     assert "kbps rate=15000" in out
+
+
+def test_explain_works_without_a_controller(jcrs):
+    why = json.loads(jcrs("explain", "left->right", "--network", "diamond", "--json")[1])
+    assert [path["share"] for path in why["paths"]] == pytest.approx([2 / 3, 1 / 3], abs=0.01)
+    assert why["price"] == pytest.approx(1 / 15, rel=0.05)
+
+
+def test_solve_draws_the_plan_whatever_the_names(jcrs, save, tmp_path):
+    network = save("source,target,capacity\n$\\bad{$,_b,1\n")
+    assert jcrs("solve", network, "--sessions=all-pairs", "--plot", tmp_path / "plan.svg")[0] == 0
+    assert "<svg" in (tmp_path / "plan.svg").read_text()
+
+
+def test_bash_accepts_the_completion_script(jcrs):
+    script = jcrs("completion", "bash")[1]
+    assert "--sessions" in script
+    assert subprocess.run(["bash", "-n"], input=script, text=True).returncode == 0

@@ -1,13 +1,15 @@
 """One small network in every format: a to b by 10 Mbit/s direct and 4 through c, and a demand of 12."""
 
 NETWORKS = {
-    "gml": """graph [ label "key graph [" node [ id 0 label "a" Longitude 8.5 Latitude 47 ] node [ id 1 label "b" ]
+    "gml": """graph [ label "key graph [" node [ id 0 label "a" Longitude 8.5 Latitude 47 ]
+  node [ id 1 label "b" ]
   node [ id 2 label "c" ]
   edge [ source 0 target 1 LinkSpeedRaw 6000000.0 key 0 ] edge [ source 0 target 1 LinkLabel "4 Mbps" key 0 ]
   edge [ source 0 target 2 capacity 4 ] edge [ source 2 target 1 capacity 4 ] edge [ source 2 target 2 ] ]""",
     "graphml": """<?xml version="1.0" encoding="utf-8"?>
 <graphml xmlns="http://graphml.graphdrawing.org/xmlns">
-<key id="k7" for="edge" attr.name="capacity"><default>4</default></key><key id="k1" for="node" attr.name="label"/>
+<key id="k7" for="edge" attr.name="capacity"><default>4</default></key>
+<key id="k1" for="node" attr.name="label"/>
 <graph edgedefault="undirected"><node id="0"><data key="k1">a</data></node><node id="b"/><node id="c"/>
 <edge source="0" target="b"><data key="k7">10</data></edge><edge source="0" target="c"/>
 <edge source="c" target="b"/></graph></graphml>""",
@@ -37,7 +39,8 @@ DEMANDS (
     + """</links></networkStructure><demands>
 <demand><source>a</source><target>b</target><demandValue>12000</demandValue></demand></demands></network>""",
     "repetita": """NODES 3\nlabel x y\na 0 0\nb 1 0\nc 0 1\n\nEDGES 6\nlabel src dest weight bw delay
-e 0 1 20 10000 1500\ne 1 0 20 10000 1500\ne 0 2 10 4000 9\ne 2 0 10 4000 9\ne 2 1 10 4000 9\ne 1 2 10 4000 9\n""",
+e 0 1 20 10000 1500\ne 1 0 20 10000 1500\ne 0 2 10 4000 9\ne 2 0 10 4000 9
+e 2 1 10 4000 9\ne 1 2 10 4000 9\n""",
     "dot": """graph net { edge [capacity="4Mbps"]; a [type=host]; "b" [type=host];
 a -- b [capacity="10Mbps"]; a -- c; c -- b; }""",
     "json": """{"graph": {"demands": {"0": {"b": 12, "c": 0}}},

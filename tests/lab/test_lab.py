@@ -66,15 +66,21 @@ def test_compare_measures_three_schemes_and_jcrs_wins_where_routing_matters(tmp_
     (tmp_path / "s.yaml").write_text(
         scenario_yaml.write(scenario_of("1-2 2-3 1-3", ["source: 1, destination: 3"]))
     )
-    schemes = json.loads(jcrs("compare", str(tmp_path / "s.yaml"), "--duration", "3", "--json").stdout)[
-        "schemes"
-    ]
+    schemes = json.loads(
+        jcrs("compare", str(tmp_path / "s.yaml"), "--duration", "3", "--json", "--out", str(tmp_path)).stdout
+    )["schemes"]
     assert list(schemes) == ["ecmp", "ecmp+meters", "jcrs"]
     assert 0.4 < schemes["ecmp"]["score"] < 0.55
     assert 0.4 < schemes["ecmp+meters"]["score"] < 0.55
     assert 0.85 < schemes["jcrs"]["score"] < 1.03
     assert (
         schemes["ecmp+meters"]["rtt_p50_ms"] < schemes["ecmp"]["rtt_p50_ms"] <= schemes["ecmp"]["rtt_p95_ms"]
+    )
+    assert (tmp_path / "report.html").read_text().count("data:image/png;base64") == 4
+    assert (
+        schemes["jcrs"]["runs"][0]["link_uses"]["2->3"]
+        > 0.8
+        > schemes["ecmp"]["runs"][0]["link_uses"]["2->3"]
     )
     assert not any(scheme["cpu_limited"] for scheme in schemes.values())
     assert schemes["jcrs"]["sessions"][0]["goodput_bps"] == schemes["jcrs"]["total_bps"]

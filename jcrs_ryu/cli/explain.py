@@ -1,0 +1,63 @@
+"""Say why a session has its rate, or with no session, which links are worth upgrading."""
+
+from __future__ import annotations
+
+import argparse
+from dataclasses import replace
+from typing import Any
+from urllib.parse import quote
+
+from jcrs_ryu.cli import options, remote
+from jcrs_ryu.cli.output import print_json, print_table
+from jcrs_ryu.model.errors import listing
+from jcrs_ryu.model.units import format_rate
+
+
+def add_arguments(parser: argparse.ArgumentParser) -> None:
+    parser.add_argument("session", metavar="SESSION", nargs="?", help="its name, such as 'left->right'")
+    remote.add_address(parser)
+    parser.add_argument("--network", metavar="NETWORK", help="solve this, in place of asking a controller")
+    options.add_network_flags(parser)
+    options.add_json(parser)
+
+
+def execute(args: argparse.Namespace) -> int:
+    if args.network:
+        from jcrs_ryu.plan.explain import explain, upgrades
+        from jcrs_ryu.plan.planners import best_plan
+
+        scenario = options.scenario_with_sessions(args)
+        plan = best_plan(scenario.problem(), replace(scenario.settings, scheme="jcrs"))
+        document = {**(explain(plan, args.session) if args.session else {}), "upgrades": upgrades(plan)}
+    else:
+        document = remote.get(args, f"explain/{quote(args.session, safe='')}") if args.session else {}
+        document.update(remote.get(args, "upgrades"))
+    if args.json:
+        print_json({"version": 1, **document})
+        return 0
+    if args.session:
+        _print_explanation(document)
+    rows = (
+        (entry["link"], f"{entry['price']:.3g}", f"{entry['gain']:.2%}")
+        for entry in document["upgrades"][:10]
+    )
+    print_table(("one more Mbit/s on", "price", "gains at most"), rows)
+    return 0
+
+
+def _print_explanation(document: dict[str, Any]) -> None:
+    print(f"{document['name']} has {format_rate(document['rate_bps'])}. {document['reason']}\n")
+    print_table(
+        ("share", "path"), ((f"{p['share']:.1%}", " > ".join(p["nodes"])) for p in document["paths"]), 2
+    )
+    print()
+    rows = (
+        (
+            full["link"],
+            f"{full['price']:.3g}",
+            listing((f"{s['name']} ({format_rate(s['rate_bps'])})" for s in full["sessions"]), 4),
+        )
+        for full in document["bottlenecks"]
+    )
+    print_table(("full link", "price", "shared by"), rows, text_columns=3)
+    print()

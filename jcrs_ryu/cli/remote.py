@@ -1,0 +1,44 @@
+"""Ask a running controller."""
+
+from __future__ import annotations
+
+import argparse
+import json
+import os
+from typing import Any
+
+from jcrs_ryu.model.endpoints import DEFAULT_HTTP, parse_address
+from jcrs_ryu.model.errors import InputError, RunError, located
+
+
+def add_address(parser: argparse.ArgumentParser) -> None:
+    parser.add_argument(
+        "--http", metavar="HOST:PORT", default=DEFAULT_HTTP, help="the controller's (default %(default)s)"
+    )
+
+
+def get(args: argparse.Namespace, path: str) -> Any:
+    import http.client
+
+    with located("--http"):
+        connection = http.client.HTTPConnection(*parse_address(args.http), timeout=30)
+    token = os.environ.get("JCRS_TOKEN")
+    try:
+        connection.request(
+            "GET", f"/api/v1/{path}", headers={"Authorization": f"Bearer {token}"} if token else {}
+        )
+        reply = connection.getresponse()
+        document = json.load(reply)
+        error = document["error"] if reply.status != 200 else None
+    except (OSError, http.client.HTTPException, ValueError, KeyError, TypeError) as fault:
+        cause = getattr(fault, "strerror", None) or "its answer is not ours"
+        raise RunError(
+            f"no controller answers at {args.http}: {cause}; start `jcrs run`, or pass --http"
+        ) from None
+    finally:
+        connection.close()
+    if reply.status == 401:
+        raise InputError("the controller needs its token; set JCRS_TOKEN")
+    if error:
+        raise (InputError if reply.status < 500 else RunError)(error)
+    return document

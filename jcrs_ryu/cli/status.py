@@ -1,0 +1,61 @@
+"""Print what a running controller knows."""
+
+from __future__ import annotations
+
+import argparse
+
+from jcrs_ryu.cli import options, remote
+from jcrs_ryu.cli.output import print_json, print_table
+from jcrs_ryu.model.units import format_rate
+
+
+def add_arguments(parser: argparse.ArgumentParser) -> None:
+    remote.add_address(parser)
+    options.add_json(parser)
+
+
+def execute(args: argparse.Namespace) -> int:
+    status = remote.get(args, "status")
+    found = {
+        key: value
+        for path in ("topology", "hosts", "sessions")
+        for key, value in remote.get(args, path).items()
+    }
+    if args.json:
+        print_json({"version": 1, "status": status, **found})
+        return 0
+    print("{scheme}: {switches} switches, {links} links, {hosts} hosts, {sessions} sessions".format(**status))
+    gap = "none yet" if status["gap"] is None else f"{status['gap']:.2g}"
+    print(
+        f"{'settled' if status['settled'] else 'adjusting'}; "
+        f"gap {gap}; {1000 * status['slot_seconds']:.1f} ms a slot"
+    )
+    print("OpenFlow: {sent} sent, {received} received, {errors} errors\n".format(**status["openflow"]))
+    print_table(
+        ("session", "weight", "planned", "measured"),
+        (
+            (s["name"], f"{s['weight']:g}", _rate(s["planned_bps"]), _rate(s["measured_bps"]))
+            for s in found["sessions"]
+        ),
+    )
+    print()
+    rates = "capacity_bps", "planned_bps", "measured_bps"
+    print_table(
+        ("link", "capacity from", "capacity", "planned", "measured"),
+        (
+            (k["id"] + " (drained)" * k["drained"], k["capacity_origin"], *(_rate(k[key]) for key in rates))
+            for k in found["links"]
+        ),
+        text_columns=2,
+    )
+    print()
+    rows = (
+        (host["mac"], f"{host['switch']}:{host['port']}", " ".join(host["addresses"]))
+        for host in found["hosts"]
+    )
+    print_table(("host", "at", "addresses"), rows, text_columns=3)
+    return 0
+
+
+def _rate(bps: float | None) -> str:
+    return "-" if bps is None else format_rate(bps)

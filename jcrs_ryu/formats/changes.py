@@ -1,0 +1,107 @@
+"""What has been changed through the API, kept apart from the scenario so that either can change alone."""
+
+from __future__ import annotations
+
+import json
+from collections.abc import Mapping
+from dataclasses import asdict, dataclass, field, replace
+from pathlib import Path
+from typing import Any
+
+from jcrs_ryu.formats.fields import SESSION_FIELDS, optional, with_sessions, with_setting
+from jcrs_ryu.formats.scenario_yaml import session_entry
+from jcrs_ryu.formats.text import read_text, write_text
+from jcrs_ryu.model.errors import InputError, located, unknown
+from jcrs_ryu.model.scenario import LinkChange, Node, Scenario
+from jcrs_ryu.model.session import Session
+from jcrs_ryu.model.units import parse_boolean, parse_capacity, parse_integer
+
+VERSION = 1
+LINK_FIELDS = ("capacity", "drained")
+
+Fields = Mapping[str, str]
+
+
+@dataclass(frozen=True)
+class Changes:
+    """Values are text. A session with no fields is deleted. `nodes` gives found switches' dpids."""
+
+    sessions: Mapping[str, Fields] = field(default_factory=dict)
+    links: Mapping[str, Fields] = field(default_factory=dict)
+    nodes: Fields = field(default_factory=dict)
+    settings: Fields = field(default_factory=dict)
+
+    def link_changes(self) -> tuple[LinkChange, ...]:
+        return tuple(
+            LinkChange(
+                link,
+                optional(fields, "capacity", parse_capacity, None),
+                optional(fields, "drained", parse_boolean, False),
+            )
+            for link, fields in self.links.items()
+        )
+
+    def applied_to(self, scenario: Scenario) -> Scenario:
+        for key, text in self.settings.items():
+            scenario = replace(scenario, settings=with_setting(scenario.settings, key, text))
+        found = [
+            Node(name, parse_integer(dpid)) for name, dpid in self.nodes.items() if name not in scenario.dpids
+        ]
+        scenario = replace(
+            scenario, nodes=(*scenario.nodes, *found), link_changes=self.link_changes(), events=()
+        )
+        rows = [
+            (f"session {name!r}", {**fields, "name": name})
+            for name, fields in self.sessions.items()
+            if fields
+        ]
+        sessions = {s.name: s for s in (*scenario.sessions, *with_sessions(scenario, rows).sessions)}
+        return scenario.with_sessions([s for name, s in sessions.items() if self.sessions.get(name, True)])
+
+
+def fields_of(session: Session) -> dict[str, str]:
+    return {key: str(value) for key, value in session_entry(session).items() if key != "name"}
+
+
+def texts(document: Any, keys: tuple[str, ...] | None) -> dict[str, str]:
+    """Return a JSON object's values as the scenario's parser takes them. A null means the default."""
+    if not isinstance(document, dict):
+        raise InputError("expected a JSON object")
+    for key, value in document.items():
+        if keys and key not in keys:
+            raise unknown("key", key, keys)
+        if isinstance(value, (dict, list)) or not str(value).isprintable():
+            raise InputError(f"{key} must be a number or a line of text")
+    return {key: "" if value is None else str(value).strip() for key, value in document.items()}
+
+
+def load(file: Path) -> Changes:
+    if not file.exists():
+        return Changes()
+    text = read_text(file)
+    try:
+        with located(str(file)):
+            document = json.loads(text)
+            if document["version"] != VERSION:
+                raise InputError(f"it has version {document['version']!r}, and this release reads {VERSION}")
+            sessions, links = (
+                {name: texts(fields, keys) for name, fields in document[part].items()}
+                for part, keys in (("sessions", SESSION_FIELDS), ("links", LINK_FIELDS))
+            )
+            return Changes(
+                sessions, links, texts(document["nodes"], None), texts(document["settings"], ("scheme",))
+            )
+    except (json.JSONDecodeError, AttributeError, KeyError, TypeError, RecursionError):
+        raise InputError(
+            f"{file}: this is no state file of jcrs; mend it, or remove it to drop the changes"
+        ) from None
+
+
+def save(file: Path, changes: Changes) -> None:
+    try:
+        file.parent.mkdir(parents=True, exist_ok=True)
+    except OSError as error:
+        raise InputError(
+            f"cannot make {file.parent}: {error.strerror}; choose another file with --state"
+        ) from None
+    write_text(file, json.dumps({"version": VERSION, **asdict(changes)}, indent=1) + "\n")

@@ -1,0 +1,42 @@
+"""The prices behind a plan, by name, in utility for each Mbit/s."""
+
+from __future__ import annotations
+
+from functools import cached_property
+
+import numpy as np
+
+from jcrs_ryu.model.units import MBPS
+from jcrs_ryu.plan.access import HOSTS
+from jcrs_ryu.solver.arrays import ArrayProblem
+from jcrs_ryu.solver.iteration import Solution
+
+
+class Prices:
+    """Max-min fairness has none, and fixed routes have no virtual queues."""
+
+    def __init__(self, arrays: ArrayProblem, solution: Solution) -> None:
+        self._arrays, self._solution, self._unit = arrays, solution, arrays.unit_price * MBPS
+
+    @cached_property
+    def links(self) -> dict[str, float]:
+        """Access links are among them, under their own ids."""
+        prices = () if self._solution.link_prices is None else self._solution.link_prices.tolist()
+        links = self._arrays.problem.network.links
+        return {link.id.removeprefix(HOSTS): price * self._unit for link, price in zip(links, prices)}
+
+    def queues(self, only: str | None = None) -> dict[str, dict[str, float]]:
+        """Return λ[destination][node]. Where a switch's hosts have queues of their own, it has their mean."""
+        network, table = self._arrays.problem.network, self._solution.virtual_queues
+        switch_of = {link.target: link.source for link in network.links if link.target.startswith(HOSTS)}
+        columns: dict[str, list[int]] = {}
+        for column, node in enumerate(self._arrays.demand.destinations):
+            columns.setdefault(switch_of.get(network.nodes[node], network.nodes[node]), []).append(column)
+        switches = [node for node in network.nodes if not node.startswith(HOSTS)]
+        return {
+            destination: dict(
+                zip(switches, (table[:, own].mean(axis=1, dtype=np.float64) * self._unit).tolist())
+            )
+            for destination, own in columns.items()
+            if table is not None and only in (None, destination)
+        }

@@ -1,0 +1,177 @@
+"""The routes under /api/v1. `openapi.yaml` describes them."""
+
+from __future__ import annotations
+
+from dataclasses import replace
+from typing import Any
+
+from flask import Blueprint, abort, request
+
+from jcrs_ryu.controller.snapshot import Snapshot
+from jcrs_ryu.formats.changes import LINK_FIELDS, Changes, fields_of, texts
+from jcrs_ryu.formats.fields import SESSION_FIELDS
+from jcrs_ryu.model.errors import unknown
+from jcrs_ryu.model.network import Network
+from jcrs_ryu.model.problem import unreachable
+from jcrs_ryu.model.scenario import numbered
+from jcrs_ryu.model.session import Session
+from jcrs_ryu.plan import explain
+from jcrs_ryu.web import views
+from jcrs_ryu.web.desk import Desk
+
+
+def latest(desk: Desk) -> Snapshot:
+    return desk.snapshot or abort(503, "the controller is starting")
+
+
+def reading(desk: Desk) -> Blueprint:
+    api = Blueprint("reading", __name__)
+
+    def destination() -> str | None:
+        name, known = request.args.get("destination"), latest(desk).scene.fabric.dpids
+        return name if name is None or name in known else abort(404, str(unknown("destination", name, known)))
+
+    @api.get("/status")
+    def status() -> Any:
+        return views.status(latest(desk), desk.scenario)
+
+    @api.get("/topology")
+    def topology() -> Any:
+        return views.topology(latest(desk), desk.scenario)
+
+    @api.get("/hosts")
+    def hosts() -> Any:
+        return {"hosts": views.hosts(latest(desk))}
+
+    @api.get("/sessions")
+    def sessions() -> Any:
+        return {"sessions": views.sessions(latest(desk), desk.scenario)}
+
+    @api.get("/sessions/<path:name>")
+    def session(name: str) -> Any:
+        return _session(desk, name)
+
+    @api.get("/splits")
+    def splits() -> Any:
+        return {"splits": views.splits(latest(desk), destination())}
+
+    @api.get("/queues")
+    def queues() -> Any:
+        return {"queues": views.queues(latest(desk), destination())}
+
+    @api.get("/explain/<path:name>")
+    def explanation(name: str) -> Any:
+        plan = latest(desk).plan_for(session=name)
+        if plan and name in plan.rates_bps:
+            return explain.explain(plan, name)
+        parts = _session(desk, name)["parts"]
+        why = (
+            f"ask for one of its parts: {', '.join(parts)}"
+            if parts
+            else "the scheme is ecmp, or it has no path or hosts yet"
+        )
+        return abort(409, f"session {name!r} has no planned rate of its own; {why}")
+
+    @api.get("/upgrades")
+    def upgrades() -> Any:
+        plan = latest(desk).plan_for()
+        return {"upgrades": explain.upgrades(plan) if plan else []}
+
+    @api.get("/events")
+    def events() -> Any:
+        return {"events": list(desk.events.entries)}
+
+    return api
+
+
+def changing(desk: Desk) -> Blueprint:
+    api = Blueprint("changing", __name__)
+
+    def declared(name: str) -> Session:
+        known = {session.name: session for session in desk.scenario.sessions}
+        return known.get(name) or abort(404, str(unknown("declared session", name, known)))
+
+    def with_session(changes: Changes, name: str, fields: dict[str, str]) -> Changes:
+        """A switch that the scenario does not have goes into it, under the name that it was found by."""
+        found, nodes = latest(desk).scene.fabric.dpids, dict(changes.nodes)
+        for end in (fields.get("source", ""), fields.get("destination", "")):
+            if end in found and end not in desk.scenario.dpids:
+                nodes[end] = str(found[end])
+        return replace(changes, sessions={**changes.sessions, name: fields}, nodes=nodes)
+
+    @api.post("/sessions")
+    def create_session() -> Any:
+        fields = {"source": "", **texts(request.get_json(), SESSION_FIELDS)}
+        taken = [session.name for session in desk.scenario.sessions]
+        name = (
+            fields.pop("name", "") or numbered([f"{fields['source']}->{fields.get('destination')}"], taken)[0]
+        )
+
+        def edit(changes: Changes) -> Changes:
+            if any(session.name == name for session in desk.scenario.sessions):
+                abort(409, f"session {name!r} exists already; change it with PATCH")
+            return with_session(changes, name, fields)
+
+        desk.change(edit, f"created session {name}")
+        return _session(desk, name), 201
+
+    @api.patch("/sessions/<path:name>")
+    def change_session(name: str) -> Any:
+        fields = texts(request.get_json(), SESSION_FIELDS[1:])
+        desk.change(
+            lambda c: with_session(c, name, {**fields_of(declared(name)), **fields}),
+            f"{name}: {_said(fields)}",
+        )
+        return _session(desk, name)
+
+    @api.delete("/sessions/<path:name>")
+    def delete_session(name: str) -> Any:
+        desk.change(lambda changes: with_session(changes, declared(name).name, {}), f"deleted session {name}")
+        return "", 204
+
+    @api.patch("/links/<path:link_id>")
+    def change_link(link_id: str) -> Any:
+        fields, fabric = texts(request.get_json(), LINK_FIELDS), latest(desk).scene.fabric
+        known = {**fabric.wires, **desk.scenario.arcs, **desk.changes.links}
+        if link_id not in known:
+            abort(404, str(unknown("link", link_id, known)))
+
+        def edit(changes: Changes) -> Changes:
+            after = replace(
+                changes, links={**changes.links, link_id: {**changes.links.get(link_id, {}), **fields}}
+            )
+            drained = {change.id for change in after.link_changes() if change.drained}
+            links = (*fabric.network.links, *fabric.drained)
+            rest = Network(fabric.network.nodes, [link for link in links if link.id not in drained])
+            ends = [Session(k.id, k.source, k.target) for k in fabric.network.links if k.id == link_id]
+            for cut_off in unreachable(rest, ends):
+                abort(
+                    409,
+                    f"without {link_id} there is no path from {cut_off.source} to {cut_off.destination}",
+                )
+            return after
+
+        desk.change(edit, f"link {link_id}: {_said(fields)}")
+        return next(change._asdict() for change in desk.scenario.link_changes if change.id == link_id)
+
+    @api.put("/scheme")
+    def set_scheme() -> Any:
+        fields = {"scheme": "", **texts(request.get_json(), ("scheme",))}
+        desk.change(lambda changes: replace(changes, settings=fields), _said(fields))
+        return fields
+
+    @api.delete("/changes")
+    def drop_changes() -> Any:
+        desk.change(lambda _: Changes(), "dropped all changes")
+        return "", 204
+
+    return api
+
+
+def _session(desk: Desk, name: str) -> views.Document:
+    known = {entry["name"]: entry for entry in views.sessions(latest(desk), desk.scenario)}
+    return known.get(name) or abort(404, str(unknown("session", name, known)))
+
+
+def _said(fields: dict[str, str]) -> str:
+    return ", ".join(f"{key} {text or 'as by default'}" for key, text in fields.items())

@@ -1,0 +1,81 @@
+"""Where the web's threads and the controller's meet. Neither ever waits for the other."""
+
+from __future__ import annotations
+
+import itertools
+import logging
+import threading
+from collections import deque
+from pathlib import Path
+from typing import Any, Callable
+
+from jcrs_ryu.controller.snapshot import Snapshot
+from jcrs_ryu.formats import changes as state
+from jcrs_ryu.formats.changes import Changes
+from jcrs_ryu.model.errors import InputError, RunError, located
+from jcrs_ryu.model.scenario import Scenario
+from jcrs_ryu.plan.planners import check_minimums
+
+logger = logging.getLogger(__name__)
+
+MAX_CHANGED_SESSIONS = 10_000
+
+
+class Desk:
+    """The controller leaves its `snapshot` here, and takes up `scenario` whenever that is a new one."""
+
+    def __init__(self, base: Scenario, state_file: Path | None) -> None:
+        self.snapshot: Snapshot | None = None
+        self.events = EventLog()
+        self._base, self._file, self._lock = base, state_file, threading.Lock()
+        self.changes = state.load(state_file) if state_file else Changes()
+        self.scenario = self._merged(base)
+        if self.changes != Changes():
+            logger.info(
+                "changes made through the API apply on top of the scenario; they are in %s", state_file
+            )
+
+    def rebase(self, base: Scenario) -> None:
+        with self._lock:
+            self.scenario, self._base = self._merged(base), base
+
+    def change(self, edit: Callable[[Changes], Changes], what: str) -> None:
+        """Check a change and store it, and only then let it take effect."""
+        with self._lock:
+            changes = edit(self.changes)
+            if len(changes.sessions) > MAX_CHANGED_SESSIONS:
+                raise InputError(
+                    f"the API keeps up to {MAX_CHANGED_SESSIONS:,} sessions; put them in the scenario"
+                )
+            scenario = changes.applied_to(self._base)
+            if scenario.interference and scenario.settings.scheme == "ecmp+meters":
+                raise InputError("the rates on ECMP's routes are planned for wired links only")
+            if changes.sessions != self.changes.sessions:
+                self._check_minimums(scenario)
+            try:
+                if self._file:
+                    state.save(self._file, changes)
+            except InputError as error:
+                raise RunError(f"nothing was changed: {error}") from None
+            self.changes, self.scenario = changes, scenario
+        logger.info("API: %s", what)
+
+    def _merged(self, base: Scenario) -> Scenario:
+        with located(f"the changes in {self._file} do not fit the scenario"):
+            return self.changes.applied_to(base)
+
+    def _check_minimums(self, scenario: Scenario) -> None:
+        if self.snapshot and any(session.min_rate_bps for session in scenario.sessions):
+            problem = scenario.only_placed_sessions().problem_on(self.snapshot.scene.fabric.network)
+            check_minimums(problem.with_headroom(scenario.settings.headroom))
+
+
+class EventLog(logging.Handler):
+    def __init__(self) -> None:
+        super().__init__(logging.INFO)
+        self.entries: deque[dict[str, Any]] = deque(maxlen=200)
+        self._numbers = itertools.count(1)
+
+    def emit(self, record: logging.LogRecord) -> None:
+        entry = {"time": record.created, "level": record.levelname.lower(), "message": record.getMessage()}
+        self.entries.append({"id": next(self._numbers), **entry})

@@ -1,0 +1,304 @@
+openapi: 3.1.0
+info:
+  title: jcrs-ryu
+  version: "1"
+  description: Rates in answers are bit/s. In requests they are as in a scenario, so a bare number is Mbit/s.
+  license: {name: Apache-2.0, identifier: Apache-2.0}
+servers: [{url: /api/v1}]
+security: [{}, {token: []}]
+
+paths:
+  /status:
+    get:
+      summary: The controller's state in figures
+      responses:
+        "200": {description: The state, content: {application/json: {schema: {$ref: "#/components/schemas/Status"}}}}
+        default: &error {$ref: "#/components/responses/Error"}
+  /topology:
+    get:
+      summary: Switches, and links with their loads and prices
+      responses:
+        "200":
+          description: The topology
+          content:
+            application/json:
+              schema:
+                type: object
+                required: [nodes, links]
+                properties:
+                  nodes: {type: array, items: {$ref: "#/components/schemas/Node"}}
+                  links: {type: array, items: {$ref: "#/components/schemas/Link"}}
+        default: *error
+  /hosts:
+    get:
+      summary: Hosts and where they are
+      responses:
+        "200":
+          description: The hosts
+          content:
+            application/json:
+              schema: {type: object, properties: {hosts: {type: array, items: {$ref: "#/components/schemas/Host"}}}}
+        default: *error
+  /sessions:
+    get:
+      summary: Declared and found sessions, with planned and measured rates
+      responses:
+        "200":
+          description: The sessions
+          content:
+            application/json:
+              schema:
+                type: object
+                properties: {sessions: {type: array, items: {$ref: "#/components/schemas/Session"}}}
+        default: *error
+    post:
+      summary: Declare a session
+      requestBody:
+        required: true
+        content:
+          application/json:
+            schema:
+              type: object
+              additionalProperties: false
+              required: [source, destination]
+              properties:
+                name: {type: string}
+                <<: &session-fields
+                  source: {type: string, description: "A switch, an address or a prefix"}
+                  destination: {type: string}
+                  weight: {type: [number, string, "null"]}
+                  alpha: {type: [number, string, "null"]}
+                  min_rate: &rate {type: [number, string, "null"], examples: [2.5, 10M]}
+                  max_rate: *rate
+            example: {source: left, destination: top, weight: 2}
+      responses:
+        "201": &session
+          description: The session
+          content: {application/json: {schema: {$ref: "#/components/schemas/Session"}}}
+        default: *error
+  /sessions/{name}:
+    parameters: &name [{name: name, in: path, required: true, schema: {type: string}, example: left->right}]
+    get:
+      summary: One session
+      responses: {"200": *session, default: *error}
+    patch:
+      summary: Change a declared session. A null restores a field's default.
+      requestBody:
+        required: true
+        content:
+          application/json:
+            schema: {type: object, additionalProperties: false, properties: *session-fields}
+            example: {weight: 3}
+      responses: {"200": *session, default: *error}
+    delete:
+      summary: Delete a declared session
+      responses: {"204": {description: Deleted}, default: *error}
+  /links/{id}:
+    parameters: [{name: id, in: path, required: true, schema: {type: string}, example: left->top}]
+    patch:
+      summary: Set the capacity of one direction of a cable, or drain it. A null restores the default.
+      requestBody:
+        required: true
+        content:
+          application/json:
+            schema:
+              type: object
+              additionalProperties: false
+              properties: {capacity: *rate, drained: {type: [boolean, "null"]}}
+      responses:
+        "200":
+          description: What is now changed about the link
+          content:
+            application/json:
+              schema:
+                type: object
+                properties: {id: {type: string}, capacity_bps: {type: [number, "null"]}, drained: {type: boolean}}
+        default: *error
+  /scheme:
+    put:
+      summary: Switch between jcrs and ECMP
+      requestBody:
+        required: true
+        content: &scheme
+          application/json:
+            schema:
+              type: object
+              additionalProperties: false
+              required: [scheme]
+              properties: {scheme: {enum: [jcrs, ecmp, ecmp+meters]}}
+      responses: {"200": {description: The scheme, content: *scheme}, default: *error}
+  /changes:
+    delete:
+      summary: Drop every change made through the API
+      responses: {"204": {description: Dropped}, default: *error}
+  /splits:
+    get:
+      summary: Planned split ratios, by destination and then by switch
+      parameters: &destination [{name: destination, in: query, schema: {type: string}, example: right}]
+      responses:
+        "200":
+          description: The splits
+          content:
+            application/json:
+              schema:
+                type: object
+                properties:
+                  splits:
+                    type: object
+                    additionalProperties:
+                      type: object
+                      additionalProperties:
+                        type: array
+                        items: {type: object, properties: {link: {type: string}, share: {type: number}}}
+        default: *error
+  /queues:
+    get:
+      summary: Virtual queues, by destination and then by switch, in utility for each Mbit/s
+      parameters: *destination
+      responses:
+        "200":
+          description: The queues
+          content:
+            application/json:
+              schema:
+                type: object
+                properties:
+                  queues: {type: object, additionalProperties: {type: object, additionalProperties: {type: number}}}
+        default: *error
+  /explain/{name}:
+    parameters: *name
+    get:
+      summary: Why a session has its rate
+      responses:
+        "200":
+          description: The explanation
+          content: {application/json: {schema: {$ref: "#/components/schemas/Explanation"}}}
+        default: *error
+  /upgrades:
+    get:
+      summary: Links, ranked by the most that one more Mbit/s could gain
+      responses:
+        "200":
+          description: The ranking
+          content:
+            application/json:
+              schema:
+                type: object
+                properties:
+                  upgrades:
+                    type: array
+                    items:
+                      type: object
+                      properties: {link: {type: string}, price: {type: number}, gain: {type: number}}
+        default: *error
+  /events:
+    get:
+      summary: The last 200 lines of the log
+      responses:
+        "200":
+          description: The events, oldest first
+          content:
+            application/json:
+              schema:
+                type: object
+                properties:
+                  events:
+                    type: array
+                    items:
+                      type: object
+                      properties:
+                        {id: {type: integer}, time: {type: number}, level: {type: string}, message: {type: string}}
+        default: *error
+
+components:
+  securitySchemes:
+    token: {type: http, scheme: bearer}
+  responses:
+    Error:
+      description: Refused, and nothing was changed
+      content: {application/json: {schema: {type: object, required: [error], properties: {error: {type: string}}}}}
+  schemas:
+    Status:
+      type: object
+      properties:
+        version: {type: string}
+        scheme: {type: string}
+        settled: {type: boolean}
+        switches: {type: integer}
+        links: {type: integer}
+        hosts: {type: integer}
+        sessions: {type: integer}
+        gap: {type: [number, "null"]}
+        slot_seconds: {type: number, description: The time that the solver took in the last slot}
+        headroom: {type: number}
+        openflow: {type: object, additionalProperties: {type: integer}}
+        dropped: {type: object, additionalProperties: {type: integer}}
+    Node:
+      type: object
+      properties:
+        name: {type: string}
+        dpid: {type: string}
+        connected: {type: boolean}
+        position: {type: [array, "null"], items: {type: number}}
+    Link:
+      type: object
+      properties:
+        id: {type: string}
+        source: {type: string}
+        target: {type: string}
+        port: {type: integer}
+        weight: {type: number}
+        capacity_bps: {type: number}
+        capacity_origin: {enum: [API, scenario, default, shaper, port speed, assumed]}
+        drained: {type: boolean}
+        planned_bps: {type: number}
+        measured_bps: {type: number}
+        price: {type: number}
+    Host:
+      type: object
+      properties:
+        mac: {type: string}
+        switch: {type: [string, "null"]}
+        port: {type: integer}
+        addresses: {type: array, items: {type: string}}
+    Session:
+      type: object
+      properties:
+        name: {type: string}
+        source: {type: string}
+        destination: {type: string}
+        weight: {type: number}
+        alpha: {type: [number, string]}
+        min_rate_bps: {type: number}
+        max_rate_bps: {type: [number, "null"]}
+        declared: {type: boolean}
+        parts: {type: array, items: {type: string}, description: "Its names in the plan: one for each pair of switches"}
+        planned_bps: {type: [number, "null"]}
+        meter_bps: {type: [number, "null"]}
+        measured_bps: {type: number}
+    Explanation:
+      type: object
+      properties:
+        name: {type: string}
+        rate_bps: {type: number}
+        price: {type: number}
+        reason: {type: string}
+        paths:
+          type: array
+          items:
+            type: object
+            properties:
+              share: {type: number}
+              nodes: {type: array, items: {type: string}}
+              links: {type: array, items: {type: string}}
+        bottlenecks:
+          type: array
+          items:
+            type: object
+            properties:
+              link: {type: string}
+              capacity_bps: {type: number}
+              price: {type: number}
+              sessions:
+                type: array
+                items: {type: object, properties: {name: {type: string}, rate_bps: {type: number}}}

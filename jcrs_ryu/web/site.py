@@ -1,0 +1,69 @@
+"""The whole site as one WSGI application."""
+
+from __future__ import annotations
+
+import time
+from pathlib import Path
+from typing import Any
+
+import yaml
+from flask import Flask, Response, abort
+from prometheus_client import CONTENT_TYPE_LATEST
+from werkzeug.exceptions import HTTPException
+
+from jcrs_ryu.model.errors import InputError, RunError
+from jcrs_ryu.web import api, guard, metrics
+from jcrs_ryu.web.desk import Desk
+
+MAX_BODY_BYTES = 64 * 1024
+STALL_SECONDS = 10.0
+_HEADERS = {
+    "Content-Security-Policy": "default-src 'self'; img-src 'self' data:; style-src 'self' 'unsafe-inline'; "
+    "frame-ancestors 'none'",
+    "X-Content-Type-Options": "nosniff",
+    "Cache-Control": "no-cache",
+}
+
+
+def create(desk: Desk, token: str | None) -> Flask:
+    site = Flask(__name__)
+    site.config["MAX_CONTENT_LENGTH"] = MAX_BODY_BYTES
+    site.json.sort_keys = False  # type: ignore[attr-defined]
+    site.url_map.merge_slashes = False
+    site.before_request(lambda: guard.check_request(token))
+    for routes in (api.reading, api.changing):
+        site.register_blueprint(routes(desk), url_prefix="/api/v1")
+
+    @site.get("/")
+    def dashboard() -> Response:
+        return site.send_static_file("index.html")
+
+    @site.get("/api/v1/openapi.json")
+    def description() -> Any:
+        return yaml.safe_load(Path(__file__).with_name("openapi.yaml").read_text(encoding="utf-8"))
+
+    @site.get("/healthz")
+    def health() -> Any:
+        if time.monotonic() - api.latest(desk).taken_at > STALL_SECONDS:
+            abort(503, "the control loop has stalled")
+        return {"ok": True}
+
+    @site.get("/metrics")
+    def scrape() -> Response:
+        return Response(metrics.render(api.latest(desk), desk.scenario), content_type=CONTENT_TYPE_LATEST)
+
+    @site.errorhandler(HTTPException)
+    def refuse(error: HTTPException) -> Any:
+        headers = [header for header in error.get_headers() if header[0] == "Allow"]
+        return {"error": error.description}, error.code, headers
+
+    site.register_error_handler(InputError, lambda error: ({"error": str(error)}, 400))
+    site.register_error_handler(RecursionError, lambda _: ({"error": "the body is nested too deeply"}, 400))
+    site.register_error_handler(RunError, lambda error: ({"error": str(error)}, 507))
+
+    @site.after_request
+    def protect(response: Response) -> Response:
+        response.headers.update(_HEADERS)
+        return response
+
+    return site
