@@ -23,6 +23,8 @@ def execute(args: argparse.Namespace) -> int:
     check_minimums(scenario.problem())
     http = listening.http_listener(args)
     open_prompt(
-        options.fitted(scenario, args)[0], args.load, http and (http.fileno(), listening.url_of(http))
+        options.fitted(scenario, args)[0],
+        args.load,
+        (http.fileno(), listening.url_of(http)) if http else None,
     )
     return 0

@@ -38,7 +38,7 @@ class Snapshot:
             session in (None, s.name) and destination in (None, s.destination) for s in live.problem.sessions
         ):
             return live
-        return self.outcome and self.outcome.nominal
+        return self.outcome.nominal if self.outcome else None
 
 
 def take(

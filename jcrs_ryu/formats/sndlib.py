@@ -95,13 +95,13 @@ def _unit(name: str, file: str) -> str:
 
 
 def _entries(text: str, file: str) -> Iterator[tuple[str, str, tuple[str, ...]]]:
-    section = None
+    section = ""
     for number, raw in enumerate(text.split("\n"), 1):
         line = " ".join(re.sub(r"([()])", r" \1 ", raw.partition("#")[0]).split())
         if section not in _SHAPES:
-            section = next(iter(re.findall(r"^(NODES|LINKS|DEMANDS) \($", line)), None)
+            section = next(iter(re.findall(r"^(NODES|LINKS|DEMANDS) \($", line)), "")
         elif line == ")":
-            section = None
+            section = ""
         elif line:
             pattern, shape = _SHAPES[section]
             if not (match := re.fullmatch(pattern, line)):

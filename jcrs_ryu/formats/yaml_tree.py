@@ -72,7 +72,7 @@ class _BoundedLoader(yaml.BaseLoader):
 
     def compose_node(self, parent: Any, index: Any) -> Any:
         event, before = self.peek_event(), self._values  # type: ignore[no-untyped-call]
-        size = self._sizes.get(event.anchor, 1) if isinstance(event, yaml.AliasEvent) else 1
+        size = self._sizes.get(event.anchor or "", 1) if isinstance(event, yaml.AliasEvent) else 1
         self._depth, self._values, self._repeated = self._depth + 1, before + size, self._repeated + size - 1
         if self._depth > MAX_NESTING or self._repeated > _MOST_REPEATED:
             fault = f"it is nested over {MAX_NESTING} deep, or aliases repeat over {_MOST_REPEATED:,} values"

@@ -23,9 +23,8 @@ def explain(plan: Plan, name: str) -> dict[str, Any]:
         raise unknown("session", name, sessions)
     session, rate_bps, prices = sessions[name], plan.rates_bps[name], plan.prices.links if plan.prices else {}
     uses = {other: _link_shares(plan, each) for other, each in sessions.items()}
-    capacities_bps = {
-        link.id: link.capacity_bps for link in (*plan.problem.network.links, *plan.problem.access_links)
-    }
+    capacities_bps = {link.id: link.capacity_bps for link in plan.problem.network.links}
+    capacities_bps.update((link.id, link.capacity_bps) for link in plan.problem.access_links)
     price = sum(share * prices.get(link, 0) for link, share in uses[name].items())
     bottlenecks = []
     for link, share in uses[name].items():

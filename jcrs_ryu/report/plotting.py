@@ -29,9 +29,10 @@ def figure(file: Path, rows: int, columns: int, size: tuple[float, float]) -> It
     """Yield a figure and its axes in a row, and save it."""
     import matplotlib
     from matplotlib.figure import Figure
+    from matplotlib.rcsetup import cycler
 
     with matplotlib.rc_context(_STYLE):
-        matplotlib.rcParams["axes.prop_cycle"] = matplotlib.rcsetup.cycler(color=COLOURS)
+        matplotlib.rcParams["axes.prop_cycle"] = cycler(color=COLOURS)
         drawn = Figure(figsize=size, layout="constrained")
         yield drawn, drawn.subplots(rows, columns, squeeze=False).ravel()
         try:

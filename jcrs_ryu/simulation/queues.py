@@ -22,8 +22,10 @@ class Queues:
         self.least_imbalance = 0.0 if one_sided else -math.inf
         links, nodes, self._columns, _ = arrays.shape
         self._arrays, self._padded = arrays, table(links, self._columns, np.float64)
-        self._tables = tuple(table(nodes, self._columns, np.float64) for _ in range(4))
-        self.lengths, self.imbalance_sum = self._tables[:2]
+        self.lengths, self.imbalance_sum, last, filled = (
+            table(nodes, self._columns, np.float64) for _ in range(4)
+        )
+        self._tables = self.lengths, self.imbalance_sum, last, filled
 
     def serve(self, link_rates: Floats, source_rates: Floats) -> tuple[float, float]:
         """Run one slot. Return the total of the queues, and the norm of the imbalance."""

@@ -17,7 +17,7 @@ from numba.extending import intrinsic, models, overload, register_model
 from numpy.typing import DTypeLike, NDArray
 
 LANES = 16
-Table = NDArray[np.floating[Any]]
+Table = NDArray[Any]
 
 
 def table(rows: int, columns: int, dtype: DTypeLike) -> Table:

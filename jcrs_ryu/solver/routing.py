@@ -92,7 +92,8 @@ def routing_from_rates(
                 count += (rates[count] > 0) & (rates[count] < np.inf) & (node != destinations[d])
             first[node + 1], routed[node] = count, node == destinations[d]
         cancel_cycles(first, heads, rates, order)
-        for node in order:
+        for position in range(nodes):
+            node = int(order[position])
             total = largest = 0.0
             for k in range(first[node], first[node + 1]):
                 rates[k] *= routed[heads[k]]

@@ -18,16 +18,22 @@ def serve(
     """Under eventlet, which must own the sockets, pass `off_the_hub` to do the work elsewhere."""
     application = site.create(desk, token)
     if off_the_hub is None:
-        import waitress
+        from waitress.server import create_server
 
         logging.getLogger("waitress.queue").setLevel(logging.ERROR)
-        limits = {"max_request_body_size": 2 * site.MAX_BODY_BYTES, "channel_timeout": 30, "threads": 3}
-        server = waitress.create_server(application, sockets=[listener], asyncore_use_poll=True, **limits)
+        limits: dict[str, Any] = {
+            "max_request_body_size": 2 * site.MAX_BODY_BYTES,
+            "channel_timeout": 30,
+            "threads": 3,
+        }
+        server = create_server(application, sockets=[listener], asyncore_use_poll=True, **limits)
         server.run()
         return
 
     def elsewhere(environ: dict[str, Any], start_response: Any) -> Any:
-        body = io.BytesIO(environ["wsgi.input"].read(site.MAX_BODY_BYTES + 1))
+        stream = environ["wsgi.input"]
+        has_body = stream.content_length or stream.chunked_input  # Else a read would wait for the client.
+        body = io.BytesIO(stream.read(site.MAX_BODY_BYTES + 1) if has_body else b"")
         return off_the_hub(application, {**environ, "wsgi.input": body}, start_response)
 
     wsgi = importlib.import_module("eventlet.wsgi")

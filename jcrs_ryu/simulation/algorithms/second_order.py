@@ -5,6 +5,7 @@ from __future__ import annotations
 from dataclasses import dataclass
 
 import numpy as np
+from numpy.typing import NDArray
 
 from jcrs_ryu.model.errors import InputError
 from jcrs_ryu.simulation.algorithms import require
@@ -113,7 +114,12 @@ class SecondOrder:
 
 
 def _solve(
-    arrays: ArrayProblem, queued: Floats, v: Floats, coupling: Floats, diagonal: Floats, right: Floats
+    arrays: ArrayProblem,
+    queued: NDArray[np.bool_],
+    v: Floats,
+    coupling: Floats,
+    diagonal: Floats,
+    right: Floats,
 ) -> Floats:
     tail, head = arrays.graph[:2]
     inverses, capacitance = [], np.diag(coupling)

@@ -70,7 +70,7 @@ def rescale(
             )
     for d in range(len(paid)):
         steps.queue[demand.destinations[d], d] = 0
-    return strain
+    return float(strain)
 
 
 # The scratch table has a row for each node, and then these, which hold a figure for each destination.

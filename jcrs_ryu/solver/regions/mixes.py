@@ -21,7 +21,7 @@ def fewest(mix: Mix) -> Mix:
     """Return at most L + 1 of the schedules, mixed to the same rates, by Carathéodory's construction."""
     rates, shares = mix.rates[mix.shares > 0], mix.shares[mix.shares > 0]
     while len(shares) > rates.shape[1] + 1:
-        direction = np.linalg.svd(np.column_stack((rates > 0, np.ones(len(shares)))).T)[2][-1]
+        direction = np.linalg.svd(np.column_stack((np.sign(rates), np.ones(len(shares)))).T)[2][-1]
         room = np.where(direction > 1e-12, shares / np.maximum(direction, 1e-12), np.inf)
         shares = shares - room.min() * direction
         shares[room.argmin()] = 0
@@ -56,7 +56,7 @@ def improve(
                     prices[link] += rise
                     for schedule in range(count):
                         scores[schedule] += rise * rates[schedule, link]
-        best = worst = scores.argmax()
+        best = worst = int(scores.argmax())
         for schedule in range(count):
             if shares[schedule] > 0 and scores[schedule] < scores[worst]:
                 worst = schedule
