@@ -17,7 +17,7 @@ from typing import Any, Callable
 
 from jcrs_ryu.controller import snapshot
 from jcrs_ryu.controller.core import Controller
-from jcrs_ryu.controller.slots import Request, SlotLoop, compile_solver
+from jcrs_ryu.controller.slots import Outcome, Request, SlotLoop, compile_solver, shortest_paths_only
 from jcrs_ryu.formats.loader import load_scenario
 from jcrs_ryu.model.endpoints import check_token, parse_address
 from jcrs_ryu.model.errors import InputError, located
@@ -189,16 +189,24 @@ class JcrsApp(App):
             hub.sleep(_SHAPER_SECONDS)
 
     def _slot_loop(self) -> None:
-        slots, failed = SlotLoop(), None
+        slots, failed, planned = SlotLoop(), None, None
         while self.is_active:
             started, request = time.monotonic(), self._request
             if request and request is not failed:
                 try:
-                    outcome = off_the_hub(slots.run_slot, request)
-                except Exception:
-                    logger.exception("the solver failed; the last good plan stays")
+                    outcome: Outcome | None = off_the_hub(slots.run_slot, request)
+                except Exception as error:
                     slots, failed = SlotLoop(), request
-                else:
+                    stays = planned is request.fabric
+                    remedy = (
+                        "the last good plan stays" if stays else "traffic takes shortest paths, unmetered"
+                    )
+                    logger.error(
+                        "the solver failed; %s: %s", remedy, error, exc_info=not isinstance(error, InputError)
+                    )
+                    outcome = None if stays else off_the_hub(shortest_paths_only, request)
+                if outcome:
+                    planned = request.fabric
                     self._slot_seconds = time.monotonic() - started
                     self._post(self._driver.controller.plan_ready, outcome)
             self._wait(started + (request.settings.slot_seconds if request else 1.0) - time.monotonic())

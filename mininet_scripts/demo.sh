@@ -1,5 +1,6 @@
 #!/usr/bin/env bash
 # Install what is missing, then compare jcrs with ECMP on B4. Arguments go to `jcrs compare`.
+# With the argument `lab`, open the lab and its dashboard on B4 under load instead.
 set -euo pipefail
 caller=$PWD
 cd "$(dirname "$0")/.."
@@ -12,4 +13,7 @@ install_lab_packages
 make_venv "$VENV" python3 ""
 jcrs=$PWD/$VENV/bin/jcrs
 cd "$caller"
+if [[ ${1-} == lab ]]; then
+    exec "$jcrs" lab b4 --load "${@:2}"
+fi
 exec "$jcrs" compare b4 --duration 8 "$@"

@@ -4,11 +4,27 @@ set -euo pipefail
 cd "$(dirname "$0")/.."
 source mininet_scripts/setup.sh
 
-selection=()
+# Installing Debian's package would also start a Prometheus server, so take only the checker out of it.
+fetch_promtool() {
+    PATH=$PATH:$PWD/$VENV-tools/usr/bin
+    if ! command -v promtool >/dev/null && command -v apt-get >/dev/null; then
+        mkdir -p "$VENV-tools"
+        (
+            cd "$VENV-tools"
+            apt-get update -qq
+            apt-get download -qq promtool 2>/dev/null || apt-get download -qq prometheus
+            dpkg -x ./*.deb .
+        )
+    fi
+}
+
 if ((EUID == 0)); then
     install_lab_packages
+    install_packages openssl
+    # Ubuntu has Chromium only as a snap, and there the browser tests are skipped.
+    install_packages chromium fonts-dejavu-core || true
+    fetch_promtool
 else
-    selection=(-m "not lab")
     trap 'echo "The lab tests were left out, because they need root. To run them too: sudo $0"' EXIT
 fi
 make_venv "$VENV" python3 test
@@ -22,4 +38,10 @@ for python in python3.9 "${PYENV_ROOT:-$HOME/.pyenv}"/versions/3.9*/bin/python; 
     fi
 done
 
-"$VENV/bin/python" -m pytest "${selection[@]}" "$@"
+if (($#)) && [[ $* != -q ]]; then
+    "$VENV/bin/python" -m pytest "$@"
+else
+    # The lab tests measure real traffic, so they have the machine to themselves.
+    "$VENV/bin/python" -m pytest -m "not lab" -n auto --maxprocesses 4 "$@"
+    ((EUID != 0)) || "$VENV/bin/python" -m pytest -m lab "$@"
+fi

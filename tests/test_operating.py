@@ -116,7 +116,13 @@ def test_a_broken_or_endless_solve_keeps_the_plan_the_links_and_the_switches(dia
         diamond.run_until(lambda: time.monotonic() > a_silent_link_would_be_noticed)
         assert follows_the_plan(diamond)
         assert len(diamond.sockets) == 4
-    assert "WARNING" not in log.read_text()
+        assert "WARNING" not in log.read_text()
+        if trouble.startswith("raise"):
+            left, right = diamond.host["left"], diamond.host["right"]
+            diamond.set_cable((2, 2), up=False)
+            diamond.run_until(
+                lambda: all(diamond.send(left, left.packet_to(right, n)).hosts for n in range(64))
+            )
     assert ("the last good plan stays" in log.read_text()) == trouble.startswith("raise")
 
 

@@ -66,6 +66,11 @@ class SlotLoop:
         return last
 
 
+def shortest_paths_only(request: Request) -> Outcome:
+    """For when the solver has failed, and the last good plan is for links that have changed since."""
+    return Outcome(request, best_plan(Problem(request.nominal.network, ()), request.settings), None, ())
+
+
 class _Track:
     def __init__(self, planner: Planner) -> None:
         self.planner = planner

@@ -1,0 +1,34 @@
+#!/usr/bin/env bash
+# Install a wheel of this checkout, or the given pip requirement, somewhere else, and use it there. Needs root.
+set -euo pipefail
+top=$(realpath "$(dirname "$0")/..")
+scratch=$(mktemp -d)
+trap 'rm -rf "$scratch"' EXIT
+cd "$scratch"
+
+python3 -m venv env
+if (($#)); then
+    env/bin/pip install -q --disable-pip-version-check "$1"
+else
+    mkdir source
+    cp -a "$top"/{jcrs_ryu,topologies,setup.cfg,pyproject.toml,README.md,LICENSE} source
+    env/bin/pip wheel -q --disable-pip-version-check --no-deps ./source
+    env/bin/pip install -q --disable-pip-version-check jcrs_ryu-*.whl
+fi
+ls env/lib/*/site-packages/jcrs_ryu/{py.typed,formats/scenario.schema.json} >/dev/null
+env/bin/jcrs solve b4 | tail -1
+env/bin/jcrs compare b4 --duration 2 | grep score
+
+env/bin/jcrs run --listen :0 --http :0 --state state.json 2>log &
+controller=$!
+trap 'kill $controller; rm -rf "$scratch"' EXIT
+timeout 120 bash -c 'until grep -q "listening for" log; do sleep 0.2; done'
+env/bin/python - "$(grep -o 'http://.*' log)" <<'END'
+import sys
+import urllib.request
+
+direct = urllib.request.build_opener(urllib.request.ProxyHandler({}))
+for path in ("", "static/main.js", "static/vendor/cytoscape.min.js", "api/v1/openapi.json"):
+    assert direct.open(sys.argv[1] + path).read()
+print("the installed package serves the dashboard")
+END
