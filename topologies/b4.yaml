@@ -53,4 +53,5 @@ sessions:
   - {source: s12, destination: s6}
 
 settings:
-  default_capacity: 10M
+  # At 10M twelve sessions are more than Open vSwitch's userspace datapath can carry on two cores.
+  default_capacity: 5M

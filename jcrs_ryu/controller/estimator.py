@@ -11,6 +11,7 @@ from jcrs_ryu.controller.demand import IDLE_BPS, Demand
 from jcrs_ryu.controller.footprints import Footprints, Loads
 from jcrs_ryu.controller.gauges import Gauges
 from jcrs_ryu.controller.intent import Endpoint, Limit
+from jcrs_ryu.controller.lumps import Lumps
 from jcrs_ryu.controller.scene import Scene
 from jcrs_ryu.model.network import Link
 from jcrs_ryu.model.problem import AccessLink, Problem
@@ -27,7 +28,7 @@ class Estimator:
     """`usage_bps` is by tag. `unmanaged_bps` is by port, and by whether the port sends that traffic."""
 
     def __init__(self) -> None:
-        self.demand = Demand()
+        self.demand, self.lumps = Demand(), Lumps()
         self.usage_bps: dict[int, float] = {}
         self.unmanaged_bps: dict[tuple[Endpoint, bool], float] = {}
         self._unexplained: dict[Endpoint, int] = {}
@@ -57,6 +58,8 @@ class Estimator:
             else:
                 self.demand.bps[tag] = 0.0
 
+        self.lumps.update(scene, gauges, footprints, self.usage_bps, now)
+
         loads: dict[tuple[Endpoint, bool], float] = defaultdict(float)
         for pair, bps in others.items():
             loads[scene.placement.places[pair.source], False] += bps
@@ -77,7 +80,9 @@ class Estimator:
         """Return None if no session is sending."""
         sessions = []
         for tag, sharers in scene.by_tag.items():
-            demand_bps = self.demand.bps.get(tag, 0.0) / len(sharers)
+            demand_bps = min(self.demand.bps.get(tag, 0.0), self.lumps.most_bps.get(tag, math.inf)) / len(
+                sharers
+            )
             for session in (placed.session for placed in sharers if demand_bps):
                 most_bps = min(session.max_rate_bps, demand_bps)
                 sessions.append(

@@ -47,7 +47,9 @@ class Steering:
         self.limits.keep_only(rated)
         for tag in rated:
             rate_bps = self._planned_bps.get(tag, self._entitled_bps[tag])
-            if self.estimator.demand.bps.get(tag) != math.inf:
+            if self.estimator.demand.bps.get(
+                tag
+            ) != math.inf or rate_bps >= 0.98 * self.estimator.lumps.most_bps.get(tag, math.inf):
                 rate_bps = max(rate_bps, self._entitled_bps[tag])
             gauge = self.gauges.meters.get(tag)
             self.limits.set(

@@ -112,3 +112,12 @@ def test_a_restart_under_load_keeps_the_found_sessions_metered():
     for _ in range(6):
         assert shares(rig) == pytest.approx((2, 2), rel=0.12)
     assert not any(switch.errors for switch in rig.switches.values())
+
+
+def test_what_a_single_flow_cannot_use_goes_to_the_others():
+    sessions = ["source: 1, destination: 5, weight: 9", "source: 2, destination: 6"]
+    rig = Rig(scenario_of("1-3:2 1-3:2 1-3:2 2-3:8 3-4:6 4-5:8 4-6:8", sessions, headroom=0)).start()
+    rig.offer("1", "5", 6, flows=[7])
+    rig.offer("2", "6", 6)
+    rig.run(4)
+    assert rig.meters_kbps(2) == [pytest.approx(4000, rel=0.03)]
