@@ -70,9 +70,10 @@ class Estimator:
             loads[port, True] = bps
         capacities = {**scene.fabric.host_ports, **scene.capacities}
         before, self.unmanaged_bps = self.unmanaged_bps, {}
+        step_share = _STEP_SHARE if scene.settings.headroom else _STEP_SHARE / 4
         for key, bps in loads.items():
             # Every change moves buckets, so hold the recent peak: too low a figure would fill the queue.
-            held_bps, step_bps = before.get(key, 0.0), _STEP_SHARE * capacities[key[0]]
+            held_bps, step_bps = before.get(key, 0.0), step_share * capacities[key[0]]
             steady = bps > IDLE_BPS and -max(3 * step_bps, 0.1 * bps) < bps - held_bps < step_bps / 2
             self.unmanaged_bps[key] = held_bps if steady else (bps + step_bps / 2) * (bps > IDLE_BPS)
 

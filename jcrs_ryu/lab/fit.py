@@ -10,8 +10,8 @@ from jcrs_ryu.model.settings import Settings
 from jcrs_ryu.plan.planners import best_plan
 
 # The traffic that switches can forward, counted at every hop. The userspace datapath drops packets from about
-# 600 Mbit/s on two cores. The kernel's figure is a guess, and the comparison warns if the CPU was the limit.
-USERSPACE_BPS, KERNEL_BPS = 450e6, 4e9
+# 320 Mbit/s on two cores. The kernel's figure is a guess, and the comparison warns if the CPU was the limit.
+USERSPACE_BPS, KERNEL_BPS = 300e6, 4e9
 _AIM = 0.7
 
 

@@ -18,7 +18,7 @@ class Settings:
     headroom: float = 0.05
     algorithm: str = "adaptive"
     interference: str = "none"
-    rho: float = 0.5
+    rho: float = 0.35
     gap: float = 1e-3
     max_slots: int = 200_000
     slot_seconds: float = 0.1

@@ -24,7 +24,7 @@ class State:
 class Admm:
     """`momentum` is the paper's open question: it adds α (λ[t−1] − λ[t−2]) to λ[t]."""
 
-    rho: float = 0.5
+    rho: float = 0.35
     tau: float = 1.618
     momentum: float = 0.0
 

@@ -34,7 +34,7 @@ class Proximal:
     The original has ρ = 1, which ties it to the utilities' unit.
     """
 
-    rho: float = 0.5
+    rho: float = 0.35
 
     def __post_init__(self) -> None:
         require("rho", self.rho, 1e-9)
