@@ -113,15 +113,17 @@ def _tau(file: Path, results: list[Result]) -> None:
 
 def _fading(file: Path, results: list[Result]) -> None:
     with figure(file, 1, 3, (9, 3)) as (drawn, (*sessions, queues)):
-        for run in results[0]["runs"]:
+        for run, colour in zip(results[0]["runs"], (COLOURS[0], COLOURS[5], COLOURS[2])):
             slots, samples = _series(run, "rates")
+            key, symbol = ("rho", "ρ") if "rho" in run["parameters"] else ("k", "K")
+            label = f"{run['algorithm']}, {symbol} = {run['parameters'][key]:g}"
             for axes, rates in zip(sessions, zip(*samples)):
-                axes.semilogx(slots, rates, **_style(run))
-            queues.loglog(*_series(run, "physical_queues"), **_style(run))
+                axes.semilogx(slots, rates, color=colour, label=label)
+            queues.loglog(*_series(run, "physical_queues"), color=colour)
         for number, (axes, best) in enumerate(zip(sessions, run["optimum"]), 1):
             axes.axhline(
                 best, color="black", linestyle=":", linewidth=1, label="optimum of the average region"
             )
             axes.set(xlabel="slot", ylabel=f"rate of session {number}, Mbit/s", ylim=(0, 4 * best))
         queues.set(xlabel="slot", ylabel="total physical queue, Mbit")
-        drawn.legend(*sessions[0].get_legend_handles_labels(), loc="outside upper center", ncols=3)
+        drawn.legend(*sessions[0].get_legend_handles_labels(), loc="outside upper center", ncols=4)

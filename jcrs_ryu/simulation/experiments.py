@@ -27,7 +27,11 @@ QUICK_TABLE = {
     (1000, 3000, 200): (1, 10_000),
 }
 TAUS = (1.0, 1.2, 1.6, 2.0)
-FADING_CONTENDERS: list[Contender] = [("admm", {"rho": 0.01}), ("momentum", {"k": 100, "beta": 0.9})]
+FADING_CONTENDERS: list[Contender] = [
+    ("admm", {}),
+    ("admm", {"rho": 0.03}),
+    ("momentum", {"k": 100, "beta": 0.9}),
+]
 
 
 @dataclass(frozen=True)
@@ -50,7 +54,7 @@ def trials(parts: list[str], instances: int | None, seed: int) -> list[Trial]:
         for n in range(instances or count)
     ]
     every += [
-        Trial("fading", (20, 60, 2), seed, 10_000, FADING_CONTENDERS),
+        Trial("fading", (20, 60, 2), seed, 5000, FADING_CONTENDERS),
         *(Trial("convergence", size, seed, PAPER_SLOTS, compared) for size in ((60, 180, 18), (10, 30, 3))),
         Trial("tau", (20, 60, 8), seed, 2000, [("admm", {"tau": tau}) for tau in TAUS]),
         Trial("table", None, 0, PAPER_SLOTS, compared),

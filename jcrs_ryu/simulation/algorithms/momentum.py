@@ -32,7 +32,7 @@ class Momentum:
     x maximises K U(x) − W x, and each scheduled link serves the destination with the largest W_m − W_n.
     """
 
-    k: float = 300.0
+    k: float = 1500.0
     beta: float = 0.9
     averaged = one_sided = True
 

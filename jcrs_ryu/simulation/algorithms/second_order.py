@@ -46,7 +46,7 @@ class SecondOrder:
     """
 
     mu: float = 300.0
-    damping: float = 0.9
+    damping: float = 0.98
     steady_wired_only = one_sided = True
 
     def __post_init__(self) -> None:
