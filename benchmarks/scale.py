@@ -58,7 +58,7 @@ def main(args: argparse.Namespace) -> None:
                     _churn(fabric, port, rng.choice(cables), rng.choice(hosts), rng.choice(hosts).place[0])
                 status = Path(f"/proc/{process.pid}/status").read_text()
                 print_row(minute, int(re.findall(r"VmRSS:\s*(\d+)", status)[0]) // 1024)
-            fabric.run_until(lambda: all(_reaches(fabric, a, b) for a, b in zip(hosts, hosts[1:])), 120)
+            fabric.run_until(lambda: _all_reach(fabric), 120)
             print("\nAfterwards each host reaches the next.")
 
 
@@ -80,8 +80,11 @@ def _announce(fabric: SocketFabric, host: FakeHost) -> None:
     fabric.send(host, packets.arp(host.mac, host.address, host.address))
 
 
-def _reaches(fabric: SocketFabric, source: FakeHost, destination: FakeHost) -> bool:
-    return fabric.send(source, source.packet_to(destination)).hosts == [destination]
+def _all_reach(fabric: SocketFabric) -> bool:
+    """Every host sends each time: one whose last move was missed can be found only when it speaks."""
+    _pump(fabric, 0.5)
+    pairs = zip(fabric.hosts, fabric.hosts[1:] + fabric.hosts[:1])
+    return not sum(fabric.send(a, a.packet_to(b)).hosts != [b] for a, b in pairs)
 
 
 def _pump(fabric: SocketFabric, seconds: float) -> None:
