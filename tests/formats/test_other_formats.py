@@ -118,7 +118,7 @@ LAUGHS = "nodes:\n- &n0 [x]\n" + "".join(f"- &n{n + 1} [{f'*n{n}, ' * 9}]\n" for
         ("<a>" * 10**5, "nested"),
         ('<!DOCTYPE a [<!ENTITY e "x">]><graphml>&e;</graphml>', "entity"),
         ("graph g {" + "{" * 50, "subgraphs"),
-        (NETWORKS["graphml"].replace('target="c"', 'target="C"'), ":5: unknown node 'C'; did you mean 'c'"),
+        (NETWORKS["graphml"].replace('target="c"', 'target="C"'), ":6: unknown node 'C'; did you mean 'c'"),
         (NETWORKS["sndlib"].replace("12.00", "-1"), ":13: .*not negative"),
         (NETWORKS["sndlib"].replace("( a b ) 1 12", "( a a ) 1 12"), ":13: .*to itself"),
         (NETWORKS["sndlib"][:-3], "cut short"),
