@@ -120,7 +120,8 @@ def _series(file: Path, document: Document) -> None:
                     ha="right",
                 )
             axes.set(title=scheme, xlabel="seconds")
+        top = 1.05 * max(axes.get_ylim()[1] for axes in panels)
         for axes in panels:
-            axes.set_ylim(0, max(each.get_ylim()[1] for each in panels))
+            axes.set_ylim(0, top)
         panels[0].set_ylabel("Mbit/s")
         drawn.legend(*panels[0].get_legend_handles_labels(), loc="outside lower center", ncols=4)
