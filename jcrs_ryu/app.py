@@ -17,10 +17,10 @@ from typing import Any, Callable
 
 from jcrs_ryu.controller import snapshot
 from jcrs_ryu.controller.core import Controller
-from jcrs_ryu.controller.slots import Outcome, Request, SlotLoop, compile_solver, shortest_paths_only
+from jcrs_ryu.controller.slots import GuardedSlots, Request, compile_solver
+from jcrs_ryu.endpoints import api_token, listen_for_http
 from jcrs_ryu.formats.loader import load_scenario
-from jcrs_ryu.model.endpoints import check_token, parse_address
-from jcrs_ryu.model.errors import InputError, located
+from jcrs_ryu.model.errors import InputError, RunError, located
 from jcrs_ryu.model.scenario import Scenario
 from jcrs_ryu.openflow.driver import Driver, Status
 from jcrs_ryu.openflow.framework import (
@@ -81,15 +81,12 @@ class JcrsApp(App):
         self._reload = reload or _configured_scenario
         try:
             if reload is None:  # A manager started us, and can pass nothing but the environment.
-                http, state_file = (
-                    _configured_http(),
-                    Path(os.environ["JCRS_STATE"]) if "JCRS_STATE" in os.environ else None,
-                )
+                http, state_file = _configured_http(), _configured_state_file()
             self._desk, self._http = Desk(scenario or self._reload(), state_file), http
             self._driver = Driver(Controller(self._desk.scenario))
-        except InputError as error:
+        except (InputError, RunError) as error:
             logger.error("%s", error)
-            raise SystemExit(2) from None
+            raise SystemExit(error.exit_status) from None
         self._journal = Journal(self._driver.controller)
         self._on_status = on_status
         self._status: Status | None = None
@@ -110,8 +107,9 @@ class JcrsApp(App):
         if self._http:
             from jcrs_ryu.web.serving import serve
 
-            token = os.environ.get("JCRS_TOKEN") or None
-            self._web = hub.spawn(serve, self._desk, self._http, token, off_the_hub if IS_GREEN else None)
+            self._web = hub.spawn(
+                serve, self._desk, self._http, api_token(), off_the_hub if IS_GREEN else None
+            )
 
     @handler.set_ev_cls(ofp_event.EventOFPStateChange, [handler.MAIN_DISPATCHER, handler.DEAD_DISPATCHER])
     def _on_state(self, ev: Any) -> None:
@@ -189,26 +187,13 @@ class JcrsApp(App):
             hub.sleep(_SHAPER_SECONDS)
 
     def _slot_loop(self) -> None:
-        slots, failed, planned = SlotLoop(), None, None
+        slots = GuardedSlots()
         while self.is_active:
             started, request = time.monotonic(), self._request
-            if request and request is not failed:
-                try:
-                    outcome: Outcome | None = off_the_hub(slots.run_slot, request)
-                except Exception as error:
-                    slots, failed = SlotLoop(), request
-                    stays = planned is request.fabric
-                    remedy = (
-                        "the last good plan stays" if stays else "traffic takes shortest paths, unmetered"
-                    )
-                    logger.error(
-                        "the solver failed; %s: %s", remedy, error, exc_info=not isinstance(error, InputError)
-                    )
-                    outcome = None if stays else off_the_hub(shortest_paths_only, request)
-                if outcome:
-                    planned = request.fabric
-                    self._slot_seconds = time.monotonic() - started
-                    self._post(self._driver.controller.plan_ready, outcome)
+            if request:
+                outcome = off_the_hub(slots.run_slot, request)
+                self._slot_seconds = time.monotonic() - started
+                self._post(self._driver.controller.plan_ready, outcome)
             self._wait(started + (request.settings.slot_seconds if request else 1.0) - time.monotonic())
 
     def _wait(self, seconds: float) -> None:
@@ -220,18 +205,12 @@ class JcrsApp(App):
 
 
 def _configured_http() -> socket.socket | None:
-    if not os.environ.get("JCRS_HTTP"):
-        return None
-    with located("JCRS_HTTP"):
-        host, port = parse_address(os.environ["JCRS_HTTP"])
-        check_token(host, os.environ.get("JCRS_TOKEN") or None)
-        try:
-            listener: socket.socket = hub.listen(
-                (host, port), socket.AF_INET6 if ":" in host else socket.AF_INET
-            )
-        except OSError as error:
-            raise InputError(f"cannot listen on {host}:{port}: {error.strerror}") from None
-    return listener
+    address = os.environ.get("JCRS_HTTP")
+    return listen_for_http(address, "JCRS_HTTP") if address else None
+
+
+def _configured_state_file() -> Path | None:
+    return Path(os.environ["JCRS_STATE"]) if os.environ.get("JCRS_STATE") else None
 
 
 def _configured_scenario() -> Scenario:

@@ -63,7 +63,7 @@ def main(argv: Sequence[str] | None = None) -> int:
         return code
     except (InputError, RunError) as error:
         print(f"jcrs {args.command}: {error}", file=sys.stderr)
-        return 2 if isinstance(error, InputError) else 1
+        return error.exit_status
     except KeyboardInterrupt:
         print(f"\njcrs {args.command}: interrupted", file=sys.stderr)
         return 128 + signal.SIGINT

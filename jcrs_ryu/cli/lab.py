@@ -4,13 +4,14 @@ from __future__ import annotations
 
 import argparse
 
-from jcrs_ryu.cli import listening, options
+from jcrs_ryu.cli import dashboard, options
+from jcrs_ryu.endpoints import url_of
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
     options.add_network(parser, "scheme", *options.CONTROL_SETTINGS)
     parser.add_argument("--load", action="store_true", help="keep TCP flows running for every session")
-    listening.add_http(parser)
+    dashboard.add_flag(parser)
     options.add_fit(parser)
 
 
@@ -21,10 +22,10 @@ def execute(args: argparse.Namespace) -> int:
     from jcrs_ryu.plan.planners import check_minimums
 
     check_minimums(scenario.problem())
-    http = listening.http_listener(args)
+    http = dashboard.listener(args)
     open_prompt(
         options.fitted(scenario, args)[0],
         args.load,
-        (http.fileno(), listening.url_of(http)) if http else None,
+        (http.fileno(), url_of(http)) if http else None,
     )
     return 0

@@ -4,10 +4,9 @@ from __future__ import annotations
 
 import argparse
 import json
-import os
 from typing import Any
 
-from jcrs_ryu.model.endpoints import DEFAULT_HTTP, parse_address
+from jcrs_ryu.endpoints import DEFAULT_HTTP, api_token, parse_address
 from jcrs_ryu.model.errors import InputError, RunError, located
 
 
@@ -22,7 +21,7 @@ def get(args: argparse.Namespace, path: str) -> Any:
 
     with located("--http"):
         connection = http.client.HTTPConnection(*parse_address(args.http), timeout=30)
-    token = os.environ.get("JCRS_TOKEN")
+    token = api_token()
     try:
         connection.request(
             "GET", f"/api/v1/{path}", headers={"Authorization": f"Bearer {token}"} if token else {}

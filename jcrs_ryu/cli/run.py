@@ -10,8 +10,8 @@ import zlib
 from functools import partial
 from pathlib import Path
 
-from jcrs_ryu.cli import listening, options
-from jcrs_ryu.model.endpoints import parse_address
+from jcrs_ryu.cli import dashboard, options
+from jcrs_ryu.endpoints import listen, parse_address, url_of
 from jcrs_ryu.model.errors import InputError, located
 from jcrs_ryu.model.scenario import Scenario
 from jcrs_ryu.openflow.tls import context_for
@@ -22,7 +22,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     parser.add_argument(
         "--listen", metavar="HOST:PORT", default="127.0.0.1:6653", help="for OpenFlow (default %(default)s)"
     )
-    listening.add_http(parser)
+    dashboard.add_flag(parser)
     parser.add_argument(
         "--state", metavar="FILE", help="keeps the API's changes (default in ~/.local/state/jcrs)"
     )
@@ -55,9 +55,9 @@ def execute(args: argparse.Namespace) -> int:
         from jcrs_ryu.app import JcrsApp
         from jcrs_ryu.openflow import server
 
-        with listening.listen(host, port, "--listen") as listener:
-            if http := listening.http_listener(args):
-                logging.getLogger(__name__).info("the dashboard is at %s", listening.url_of(http))
+        with listen(host, port, "--listen") as listener:
+            if http := dashboard.listener(args):
+                logging.getLogger(__name__).info("the dashboard is at %s", url_of(http))
             reload = partial(options.scenario_from, args)
             state_file = _state_file(args, port)
             server.serve(

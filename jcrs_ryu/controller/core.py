@@ -130,6 +130,7 @@ class Controller:
     def plan_ready(self, outcome: Outcome) -> None:
         self.outcome = outcome
         self._notices.show("solver", outcome.warnings)
+        self._notices.show("failures", outcome.failures, logging.ERROR)
 
     def refresh(self, now: float) -> None:
         reshaped = self._hold_ends(now) | self._growth_ends(now) | self._take_in_changes()

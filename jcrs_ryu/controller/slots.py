@@ -2,10 +2,11 @@
 
 from __future__ import annotations
 
+import traceback
 from dataclasses import dataclass, replace
 
 from jcrs_ryu.controller.fabric import Fabric
-from jcrs_ryu.model.errors import InfeasibleError
+from jcrs_ryu.model.errors import InfeasibleError, InputError
 from jcrs_ryu.model.network import Link, Network
 from jcrs_ryu.model.problem import Problem
 from jcrs_ryu.model.session import Session
@@ -31,12 +32,13 @@ class Request:
 
 @dataclass(frozen=True)
 class Outcome:
-    """`warnings` are for the caller to log: under eventlet a real thread must not take logging's locks."""
+    """The caller logs the texts: under eventlet a real thread must not take logging's locks."""
 
     request: Request
     nominal: Plan
     live: Plan | None
-    warnings: tuple[str, ...]
+    warnings: tuple[str, ...] = ()
+    failures: tuple[str, ...] = ()
 
 
 class SlotLoop:
@@ -66,9 +68,31 @@ class SlotLoop:
         return last
 
 
-def shortest_paths_only(request: Request) -> Outcome:
-    """For when the solver has failed, and the last good plan is for links that have changed since."""
-    return Outcome(request, best_plan(Problem(request.nominal.network, ()), request.settings), None, ())
+class GuardedSlots:
+    """A slot loop that gives routes even when the solver fails, and tries again at the next request."""
+
+    def __init__(self) -> None:
+        self._slots = SlotLoop()
+        self._last: Outcome | None = None
+        self._failed: Request | None = None
+
+    def run_slot(self, request: Request) -> Outcome:
+        if self._last is None or request is not self._failed:
+            try:
+                self._last = self._slots.run_slot(request)
+            except Exception as error:
+                self._slots, self._failed = SlotLoop(), request
+                cause = str(error) if isinstance(error, InputError) else f"{error}\n{traceback.format_exc()}"
+                self._last = self._fallback(request, cause)
+        return self._last
+
+    def _fallback(self, request: Request, cause: str) -> Outcome:
+        if self._last and self._last.request.fabric is request.fabric:
+            outcome, remedy = self._last, "the last good plan stays"
+        else:
+            idle = best_plan(Problem(request.nominal.network, ()), request.settings)
+            outcome, remedy = Outcome(request, idle, None), "traffic takes shortest paths, unmetered"
+        return replace(outcome, failures=(f"the solver failed; {remedy}: {cause}",))
 
 
 class _Track:

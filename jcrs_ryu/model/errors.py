@@ -9,11 +9,15 @@ from contextlib import contextmanager
 
 
 class InputError(ValueError):
-    """A file, flag or argument is wrong. The command exits with status 2."""
+    """A file, flag or argument is wrong."""
+
+    exit_status = 2
 
 
 class RunError(RuntimeError):
-    """The input was right but the work failed. The command exits with status 1."""
+    """The input was right but the work failed."""
+
+    exit_status = 1
 
 
 class InfeasibleError(InputError):

@@ -39,7 +39,7 @@ def preview(scenario: Scenario) -> dict[str, list[str]]:
     controller.refresh(1)
     if request := controller.request:
         plan = best_plan(request.nominal, scenario.settings)
-        controller.plan_ready(Outcome(request, plan, None, ()))
+        controller.plan_ready(Outcome(request, plan, None))
         controller.refresh(1)
 
     listings = {}

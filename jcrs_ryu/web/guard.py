@@ -7,7 +7,7 @@ from urllib.parse import urlsplit
 
 from flask import abort, request
 
-from jcrs_ryu.model.endpoints import is_loopback
+from jcrs_ryu.endpoints import is_loopback
 
 _OPEN_ENDPOINTS = ("dashboard", "static", "health")
 
