@@ -11,10 +11,15 @@ from jcrs_ryu.solver.lanes import Table
 
 
 class Carry:
-    """Each of `nodes`, `links`, `sessions` and `columns` is the old indices and the new of what is shared."""
+    """Each of `nodes`, `links`, `sessions` and `columns` is the old indices and the new of what is shared.
+
+    It `is_whole` if the new problem has nothing else.
+    """
 
     def __init__(self, old: ArrayProblem, new: ArrayProblem) -> None:
-        self.nodes, self.links, self.sessions, self.columns = map(_shared, _names(old), _names(new))
+        names = _names(new)
+        shared = self.nodes, self.links, self.sessions, self.columns = [*map(_shared, _names(old), names)]
+        self.is_whole = all(len(kept) == len(own) for (_, kept), own in zip(shared, names))
         self.rate_scale, self.price_scale = old.unit_bps / new.unit_bps, old.unit_price / new.unit_price
 
     def rates(self, old_links: Table, new_links: Table, old_sources: Floats, new_sources: Floats) -> None:

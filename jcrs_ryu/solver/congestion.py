@@ -9,6 +9,8 @@ import numpy as np
 from jcrs_ryu.solver.arrays import CUSTOM, ArrayProblem, Demand, Floats, ScaledUtility
 from jcrs_ryu.solver.jit import compiled
 
+_NEARLY_ZERO = 1e-18
+
 
 def update_rates(arrays: ArrayProblem, prices: Floats, stiffness: Floats, rates: Floats) -> None:
     """Move each x to the maximum of U(x) − price x − stiffness/2 (x − x_old)² on [min, max]."""
@@ -40,9 +42,6 @@ def best_surplus(arrays: ArrayProblem, prices: Floats) -> float:
     rates = np.zeros_like(prices)
     update_rates(arrays, prices, np.zeros_like(prices), rates)
     return total_utility(arrays, rates)[0] - float(prices @ rates)
-
-
-_NEARLY_ZERO = 1e-18
 
 
 def _bisect(utility: ScaledUtility, price: float, stiffness: float, low: float, high: float) -> float:

@@ -60,9 +60,7 @@ class Iteration(ABC):
             return self._best
         end = self.slots + count
         while self._next_check <= end:
-            self._run_to(self._next_check)
-            self._next_check += self._interval()
-            if self._retune():
+            if self._run_to_check():
                 self._best = self._certify()
                 if self._best.gap <= self.target_gap:
                     return self._best
@@ -77,6 +75,12 @@ class Iteration(ABC):
     def _run_to(self, slot: int) -> None:
         self._run(slot - self.slots)
         self.slots = slot
+
+    def _run_to_check(self) -> bool:
+        """Return True if a certificate is worth its cost there."""
+        self._run_to(self._next_check)
+        self._next_check += self._interval()
+        return self._retune()
 
     def _certify(self) -> Solution:
         arrays = self.arrays

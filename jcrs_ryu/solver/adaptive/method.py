@@ -31,10 +31,11 @@ class AdaptiveIteration(JointIteration):
         self._mean_prices = np.zeros(len(arrays.graph.tail))
         self._is_warm = warm is not None
         self._allocate(np.float32 if single else np.float64)
-        guess.fill(arrays, self.state)
         self.steps.balance[:] = 1 / max(arrays.demand.alpha.mean(), 1)
         if isinstance(warm, AdaptiveIteration):
             self._carry_over(warm)
+        else:
+            guess.fill(arrays, self.state)
         self._restart()
         self._strain, self._gap_per_strain, self._certified_at = math.inf, 0.05 if warm else 0.2, 0
         self._next_check = self._interval()
@@ -50,6 +51,8 @@ class AdaptiveIteration(JointIteration):
 
     def _carry_over(self, warm: AdaptiveIteration) -> None:
         carry, old, new = Carry(warm.arrays, self.arrays), warm.state, self.state
+        if not carry.is_whole:
+            guess.fill(self.arrays, new)
         carry.rates(old.link_rates, new.link_rates, old.source_rates, new.source_rates)
         carry.queues(old.virtual_queues, new.virtual_queues)
         new.link_prices[carry.links[1]] = old.link_prices[carry.links[0]] * carry.price_scale
@@ -66,11 +69,10 @@ class AdaptiveIteration(JointIteration):
 
     def step(self) -> float:
         """Run one slot, with no certificate. Return how far it was relaxed."""
-        self._run_to(self.slots + 1)
-        if self.slots < self._next_check:
+        if self.slots + 1 < self._next_check:
+            self._run_to(self.slots + 1)
             return self._relaxation
-        self._next_check += self._interval()
-        self._retune()
+        self._run_to_check()
         return 1.0
 
     def _restart(self) -> float:

@@ -32,6 +32,9 @@ _TILT_EXPONENT, _MOST_TILT = 0.05, 30.0
 # What hops cost in all, as a share of the strain, so that they never hold the gap open.
 _HOP_SHARE = 0.15
 
+# The scratch table has a row for each node, and then these, which hold a figure for each destination.
+_RATES_MOVED, _QUEUES_MOVED, _CARRIED, _PRICE, _RATE, _BALANCE, EXTRA_ROWS = range(7)
+
 
 @compiled
 def rescale(
@@ -71,10 +74,6 @@ def rescale(
     for d in range(len(paid)):
         steps.queue[demand.destinations[d], d] = 0
     return float(strain)
-
-
-# The scratch table has a row for each node, and then these, which hold a figure for each destination.
-_RATES_MOVED, _QUEUES_MOVED, _CARRIED, _PRICE, _RATE, _BALANCE, EXTRA_ROWS = range(7)
 
 
 @compiled

@@ -13,6 +13,8 @@ from jcrs_ryu.solver.projection import project_links
 from jcrs_ryu.solver.regions.mixes import Mix, improve
 from jcrs_ryu.solver.regions.schedules import scheduler_for
 
+_STEPS, _FALL, _SPARE_SCHEDULES = 300, 0.02, 30
+
 
 class Region(ABC):
     def __init__(self, graph: Graph) -> None:
@@ -66,9 +68,6 @@ class Hull(Region):
             prices, difference = improve(sums, sizes, rates, shares, _STEPS, _FALL)
         self.mix = Mix(rates, shares)
         project_links(graph._replace(capacity=shares @ rates), weights, sizes, link_rates, inflow)
-
-
-_STEPS, _FALL, _SPARE_SCHEDULES = 300, 0.02, 30
 
 
 def regions_of(arrays: ArrayProblem, capacities: Sequence[Floats]) -> list[Region]:
