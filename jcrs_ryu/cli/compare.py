@@ -43,10 +43,8 @@ def execute(args: argparse.Namespace) -> int:
     scenario = options.scenario_with_sessions(args)
     with located("--duration"):
         seconds = parse_duration(args.duration)
-    flows, repeats = (
-        options.count("--flows", args.flows, MAX_FLOWS),
-        options.count("--repeats", args.repeats, 1000),
-    )
+    flows = options.count("--flows", args.flows, MAX_FLOWS)
+    repeats = options.count("--repeats", args.repeats, 1000)
     progress("solving for the optimum")
     scenario, factor = options.fitted(scenario, args)
     comparison = Comparison(

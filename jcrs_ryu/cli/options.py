@@ -30,7 +30,7 @@ _SETTING_HELP = {
     "updates_per_slot": ("N", f"updates in a slot; 1 is the paper's (default {_DEFAULTS.updates_per_slot})"),
     "allowed_dpids": ("ID,ID", "the only datapath ids that may connect (default any)"),
 }
-CONTROL_SETTINGS = ("headroom", "interference", "algorithm", "rho", "gap", "slot", "updates_per_slot")
+CONTROL_SETTINGS = ("headroom", "algorithm", "rho", "gap", "slot", "updates_per_slot")
 
 
 def add_network(parser: argparse.ArgumentParser, *settings: str, optional: bool = False) -> None:

@@ -18,7 +18,8 @@ from jcrs_ryu.openflow.tls import context_for
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
-    options.add_network(parser, "scheme", *options.CONTROL_SETTINGS, "allowed_dpids", optional=True)
+    settings = "scheme", "interference", *options.CONTROL_SETTINGS, "allowed_dpids"
+    options.add_network(parser, *settings, optional=True)
     parser.add_argument(
         "--listen", metavar="HOST:PORT", default="127.0.0.1:6653", help="for OpenFlow (default %(default)s)"
     )

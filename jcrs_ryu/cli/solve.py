@@ -86,10 +86,9 @@ def _document(scenario: Scenario, problem: Problem, plan: Plan, seconds: float) 
 def _schemes(scenario: Scenario, best: Plan) -> dict[str, Any]:
     from jcrs_ryu.plan.rivals import rival_plans, score
 
-    weights = [getattr(session.utility, "weight", 1.0) for session in scenario.sessions]
     return {
         name: {
-            "score": score(list(plan.rates_bps.values()), list(best.rates_bps.values()), weights),
+            "score": score(scenario.sessions, list(plan.rates_bps.values()), list(best.rates_bps.values())),
             "total_bps": sum(plan.rates_bps.values()),
             "converged": plan.converged,
             "sessions": [{**session_keys(s), "rate_bps": plan.rates_bps[s.name]} for s in scenario.sessions],

@@ -25,6 +25,7 @@ from jcrs_ryu.controller.intent import (
     SwitchIntent,
 )
 from jcrs_ryu.controller.notices import Notices
+from jcrs_ryu.controller.patience import Patience
 from jcrs_ryu.controller.placement import Placement
 from jcrs_ryu.controller.relay import Relay
 from jcrs_ryu.controller.scene import Scene
@@ -35,15 +36,9 @@ from jcrs_ryu.model.scenario import Scenario
 
 logger = logging.getLogger(__name__)
 
-# Open vSwitch waits up to 8 s between attempts to reconnect.
-RECONNECT_SECONDS = 12.0
-# After a restart, long enough to read the counters twice and so know the sessions that were running.
-RECOUNT_SECONDS = 1.5
 EXPIRY_SECONDS = 1.0
 # All switches are asked for their counters together. This lets the slower ones answer.
 GATHER_SECONDS = 0.08
-# While a network comes up, each plan would be outdated before it was installed.
-GROWTH_QUIET_SECONDS, GROWTH_WAIT_SECONDS = 0.25, 3.0
 
 
 class Controller:
@@ -65,18 +60,16 @@ class Controller:
         self.scene = self._new_scene()
         self._seen_versions = (-1, -1)
         self._followed: Outcome | None = None
-        self._restarted_at: float | None = None
-        self._growing_since: float | None = None
+        self._patience = Patience(self.discovery)
         self._read_at: float | None = None
-        self._has_links_planned = False
         self._expired_at = -math.inf
 
     def reconfigure(self, scenario: Scenario) -> None:
         self.scenario, self._seen_versions = scenario, (-1, -1)
 
     def switch_up(self, dpid: int, ports: Iterable[PortState], inherited: Inherited, now: float) -> None:
-        if inherited.link_ports and self._followed is None and self._restarted_at is None:
-            self._restarted_at = now
+        if inherited.link_ports and self._followed is None:
+            self._patience.restarted(now)
         self.discovery.switch_up(dpid, ports, inherited.link_ports)
         self.steering.routes.inherit(dpid, inherited.routes)
         self._seen_versions = (-1, -1)
@@ -133,7 +126,7 @@ class Controller:
         self._notices.show("failures", outcome.failures, logging.ERROR)
 
     def refresh(self, now: float) -> None:
-        reshaped = self._hold_ends(now) | self._growth_ends(now) | self._take_in_changes()
+        reshaped = self._patience.runs_out(now) | self._take_in_changes()
         measured = self._read_at is not None and now - self._read_at >= GATHER_SECONDS
         if measured:
             self._read_at = None
@@ -148,7 +141,7 @@ class Controller:
         )
         if outcome and usable:
             self._followed = outcome
-            self._has_links_planned |= bool(self.fabric.wires)
+            self._patience.has_links_planned |= bool(self.fabric.wires)
             self.steering.follow(outcome, self.scene)
         if reshaped or measured or usable:
             self.steering.set_limits(self.scene, now)
@@ -200,49 +193,21 @@ class Controller:
         self.scene = self._new_scene()
         return True
 
-    def _hold_ends(self, now: float) -> bool:
-        """After a restart, plan nothing until the links that the switches use have all been found again."""
-        if self._restarted_at is None or now - self._restarted_at < RECOUNT_SECONDS:
-            return False
-        found = all(port.delivers or port.is_edge or not port.state.up for _, port in self.discovery.ports())
-        if found or now - self._restarted_at > RECONNECT_SECONDS:
-            self._restarted_at = None
-        return self._restarted_at is None
-
-    def _growth_ends(self, now: float) -> bool:
-        """Wait only for a first plan: a network that has one must have its failures mended at once."""
-        grown_at = self.discovery.grown_at
-        was_growing = self._growing_since is not None
-        if self._has_links_planned or now - grown_at > GROWTH_QUIET_SECONDS:
-            self._growing_since = None
-        elif self._growing_since is None:
-            self._growing_since = now
-        elif now - self._growing_since > GROWTH_WAIT_SECONDS:
-            self._growing_since, self._has_links_planned = None, True
-        return was_growing and self._growing_since is None
-
     def _pose_problem(self) -> None:
-        if self._restarted_at is not None or self._growing_since is not None or not self.fabric.dpids:
+        if self._patience.is_waiting or not self.fabric.dpids:
             self.request = None
             return
         scene, settings = self.scene, self.scenario.settings
         self._notices.show(
             "paths", [f"no path for session {listing(scene.stranded)}"] * bool(scene.stranded), logging.INFO
         )
-        unmetered = [
-            p.session.name
-            for tag, sharers in scene.by_tag.items()
-            if tag not in scene.metered
-            for p in sharers
-        ]
+        unmetered = scene.unmetered
         self._notices.show(
             "meters",
             [f"no meter is left for session {listing(unmetered)}; routed, but not limited"] * bool(unmetered),
         )
-        nominal, live = (
-            scene.problem.with_headroom(settings.headroom),
-            self.steering.estimator.live_problem(scene),
-        )
+        nominal = scene.problem.with_headroom(settings.headroom)
+        live = self.steering.estimator.live_problem(scene)
         # Queues built on a part of the network mislead, so a link never seen before starts a new epoch.
         request = Request(nominal, live, self.fabric, settings, self.discovery.growth)
         if request != self.request or (self.request and self.request.fabric is not self.fabric):

@@ -81,9 +81,7 @@ class Estimator:
         """Return None if no session is sending."""
         sessions = []
         for tag, sharers in scene.by_tag.items():
-            demand_bps = min(self.demand.bps.get(tag, 0.0), self.lumps.most_bps.get(tag, math.inf)) / len(
-                sharers
-            )
+            demand_bps = min(self.demand.bps.get(tag, 0.0), self.lumps.most_bps(tag)) / len(sharers)
             for session in (placed.session for placed in sharers if demand_bps):
                 most_bps = min(session.max_rate_bps, demand_bps)
                 sessions.append(

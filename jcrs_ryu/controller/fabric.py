@@ -12,8 +12,9 @@ from typing import NamedTuple
 from jcrs_ryu.controller.discovery import Discovery, Port
 from jcrs_ryu.controller.intent import Endpoint
 from jcrs_ryu.model.errors import listing
+from jcrs_ryu.model.names import numbered
 from jcrs_ryu.model.network import Link, Network
-from jcrs_ryu.model.scenario import Scenario, numbered
+from jcrs_ryu.model.scenario import Scenario
 from jcrs_ryu.model.units import format_rate
 
 # For a port that reports no speed, when nothing else gives one.

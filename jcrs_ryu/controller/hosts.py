@@ -7,7 +7,7 @@ from typing import Callable
 
 from jcrs_ryu.controller.frames import Frame
 from jcrs_ryu.controller.intent import Endpoint, Pair
-from jcrs_ryu.model.scenario import Address, Prefix
+from jcrs_ryu.model.addresses import Address, Prefix
 
 MAX_HOSTS = 4096
 MAX_HOSTS_PER_PORT = 256

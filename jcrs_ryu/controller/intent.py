@@ -6,7 +6,7 @@ from collections.abc import Mapping
 from dataclasses import dataclass, field
 from typing import NamedTuple
 
-from jcrs_ryu.model.scenario import Prefix
+from jcrs_ryu.model.addresses import Prefix
 
 # The output port of each of a select group's equal buckets.
 Buckets = tuple[int, ...]

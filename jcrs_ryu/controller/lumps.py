@@ -2,11 +2,12 @@
 
 from __future__ import annotations
 
+import math
 from collections import Counter, defaultdict
 from collections.abc import Mapping
 
 from jcrs_ryu.controller.demand import IDLE_BPS
-from jcrs_ryu.controller.footprints import Footprints
+from jcrs_ryu.controller.footprints import Footprints, Stream
 from jcrs_ryu.controller.gauges import Gauges
 from jcrs_ryu.controller.scene import Scene
 
@@ -16,39 +17,45 @@ _MEMORY_SECONDS = 20.0
 
 
 class Lumps:
-    """`most_bps` holds, by tag, the most that such a session could send."""
-
     def __init__(self) -> None:
-        self.most_bps: dict[int, float] = {}
-        self._seen_at: dict[int, float] = {}
+        self._seen: dict[int, tuple[float, float]] = {}
+
+    def most_bps(self, tag: int) -> float:
+        """Return the most that a session's flows could carry."""
+        return self._seen[tag][0] if tag in self._seen else math.inf
 
     def update(
         self, scene: Scene, gauges: Gauges, footprints: Footprints, usage_bps: Mapping[int, float], now: float
     ) -> None:
         streams = {tag: scene.stream(tag, bps) for tag, bps in usage_bps.items() if bps > IDLE_BPS}
-        self.most_bps = {
-            tag: bps
-            for tag, bps in self.most_bps.items()
-            if tag in streams and now - self._seen_at[tag] < _MEMORY_SECONDS
+        self._seen = {
+            tag: (bps, at)
+            for tag, (bps, at) in self._seen.items()
+            if tag in streams and now - at < _MEMORY_SECONDS
         }
-        self._seen_at = {tag: self._seen_at[tag] for tag in self.most_bps}
+        widest_bps: dict[int, float] = defaultdict(float)
+        for port, capacity_bps in scene.capacities.items():
+            widest_bps[port.dpid] = max(widest_bps[port.dpid], capacity_bps)
         # Buckets count all the traffic for a destination together.
         sharing = Counter(stream.route_id for stream in streams.values())
-        for tag, (source, route_id, _) in streams.items():
-            shares = footprints.from_switch(source, route_id) if sharing[route_id] == 1 else {}
-            through: dict[int, float] = defaultdict(float)
-            for port, share in shares.items():
-                through[port.dpid] += share
-            # Only a switch that all of the session passes sees all of its flows.
-            groups = [
-                footprints.weights(d, route_id)
-                for d in through
-                if through[d] > 0.99 and (d, route_id) in gauges.buckets
-            ]
-            heaviest = max((max(weights) for weights in groups if len(weights) >= 16), default=0)
+        for tag, stream in streams.items():
+            heaviest = _heaviest_share(stream, gauges, footprints) if sharing[stream.route_id] == 1 else 0
             if heaviest * (_MOST_FLOWS + 0.5) > 1:
-                widest_bps = max(scene.capacities[port] for port in scene.capacities if port.dpid == source)
-                self.most_bps[tag] = round(1 / heaviest) * widest_bps * (1 - scene.settings.headroom)
-                self._seen_at[tag] = now
+                flow_bps = widest_bps[stream.dpid] * (1 - scene.settings.headroom)
+                self._seen[tag] = round(1 / heaviest) * flow_bps, now
             elif heaviest:
-                self.most_bps.pop(tag, None)
+                self._seen.pop(tag, None)
+
+
+def _heaviest_share(stream: Stream, gauges: Gauges, footprints: Footprints) -> float:
+    """Return the largest part of a stream that one bucket has, or 0 if no group shows that."""
+    through: dict[int, float] = defaultdict(float)
+    for port, share in footprints.from_switch(stream.dpid, stream.route_id).items():
+        through[port.dpid] += share
+    # Only a switch that all of the session passes sees all of its flows.
+    groups = (
+        footprints.weights(dpid, stream.route_id)
+        for dpid, share in through.items()
+        if share > 0.99 and (dpid, stream.route_id) in gauges.buckets
+    )
+    return max((max(weights) for weights in groups if len(weights) >= 16), default=0)

@@ -11,8 +11,9 @@ from functools import cached_property
 from jcrs_ryu.controller.fabric import Fabric
 from jcrs_ryu.controller.hosts import Hosts
 from jcrs_ryu.controller.intent import Endpoint, Pair, Selector
+from jcrs_ryu.model.addresses import Prefix
 from jcrs_ryu.model.problem import AccessLink
-from jcrs_ryu.model.scenario import Prefix, Scenario
+from jcrs_ryu.model.scenario import Scenario
 from jcrs_ryu.model.session import Session, are_max_min
 from jcrs_ryu.model.utility import AlphaFair
 

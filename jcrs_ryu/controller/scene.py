@@ -15,7 +15,10 @@ from jcrs_ryu.model.scenario import Scenario
 
 
 class Scene:
-    """`by_tag` groups the sessions that share a meter. `metered` are the tags that there is room for."""
+    """`by_tag` groups the sessions that share a meter.
+
+    `metered` are the tags that there is room for, and `unmetered` names the sessions of the rest.
+    """
 
     def __init__(
         self,
@@ -61,11 +64,14 @@ class Scene:
 
         room = {dpid: own.meters for dpid, own in self.capabilities.items()}
         self.metered: dict[int, None] = {}
-        for tag, (placed, *_) in self.by_tag.items():
-            dpid = fabric.dpids[placed.session.source]
+        self.unmetered: list[str] = []
+        for tag, sharers in self.by_tag.items():
+            dpid = fabric.dpids[sharers[0].session.source]
             room[dpid] -= 1
             if room[dpid] >= 0:
                 self.metered[tag] = None
+            else:
+                self.unmetered += [placed.session.name for placed in sharers]
 
     def stream(self, tag: int, bps: float) -> Stream:
         session, dpids = self.by_tag[tag][0].session, self.fabric.dpids

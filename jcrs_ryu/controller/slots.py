@@ -121,8 +121,9 @@ class _Track:
                 self.planner = planner_for(settings)
 
 
-def compile_solver(settings: Settings) -> None:
+def compile_solver(settings: Settings | None = None) -> None:
     """Compile or load the kernels now, so that the first switch does not wait for it."""
+    settings = settings or Settings()
     problem = Problem(Network("ab", [Link("ab", "a", "b", 2e6)]), (Session("x", "a", "b", min_rate_bps=1e6),))
     both_precisions = (replace(settings, scheme="jcrs", gap=gap) for gap in (1e-2, 1e-5))
     for each in (*both_precisions, settings):

@@ -15,6 +15,9 @@ from jcrs_ryu.controller.scene import Scene
 from jcrs_ryu.controller.slots import Outcome
 from jcrs_ryu.plan.plan import Plan
 
+# With this many, the error of rounding is within the usual headroom.
+_FINE_BUCKETS = 32
+
 
 class Steering:
     """`watched` holds, by dpid, the routes that split traffic that is flowing now."""
@@ -47,9 +50,8 @@ class Steering:
         self.limits.keep_only(rated)
         for tag in rated:
             rate_bps = self._planned_bps.get(tag, self._entitled_bps[tag])
-            if self.estimator.demand.bps.get(
-                tag
-            ) != math.inf or rate_bps >= 0.98 * self.estimator.lumps.most_bps.get(tag, math.inf):
+            is_hungry = self.estimator.demand.bps.get(tag) == math.inf
+            if not is_hungry or rate_bps >= 0.98 * self.estimator.lumps.most_bps(tag):
                 rate_bps = max(rate_bps, self._entitled_bps[tag])
             gauge = self.gauges.meters.get(tag)
             self.limits.set(
@@ -115,7 +117,3 @@ class Steering:
             links = footprints.loads([scene.stream(tag, bps)])
             rates_bps[tag] *= min([1.0, *(usable[link] / loads[link] for link in links if link in usable)])
         return rates_bps
-
-
-# With this many, the error of rounding is within the usual headroom.
-_FINE_BUCKETS = 32

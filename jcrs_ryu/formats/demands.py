@@ -8,7 +8,8 @@ from typing import NamedTuple
 
 from jcrs_ryu.formats.fields import node_namer
 from jcrs_ryu.model.errors import located
-from jcrs_ryu.model.scenario import Scenario, numbered
+from jcrs_ryu.model.names import numbered
+from jcrs_ryu.model.scenario import Scenario
 from jcrs_ryu.model.session import Session
 from jcrs_ryu.model.units import parse_rate
 from jcrs_ryu.model.utility import AlphaFair

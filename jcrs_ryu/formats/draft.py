@@ -9,7 +9,8 @@ from jcrs_ryu.formats.demands import Demand, with_demands
 from jcrs_ryu.formats.fields import optional
 from jcrs_ryu.formats.speeds import speed_in
 from jcrs_ryu.model.errors import InputError, listing, located, unknown
-from jcrs_ryu.model.scenario import Edge, Node, Scenario, numbered
+from jcrs_ryu.model.names import numbered
+from jcrs_ryu.model.scenario import Edge, Node, Scenario
 from jcrs_ryu.model.units import parse_capacity, parse_delay, parse_number
 
 logger = logging.getLogger(__name__)

@@ -10,7 +10,8 @@ from typing import Any, Callable, TypeVar
 
 from jcrs_ryu.model import units
 from jcrs_ryu.model.errors import InputError, located
-from jcrs_ryu.model.scenario import Scenario, numbered
+from jcrs_ryu.model.names import numbered
+from jcrs_ryu.model.scenario import Scenario
 from jcrs_ryu.model.session import Session
 from jcrs_ryu.model.settings import Settings
 from jcrs_ryu.model.utility import AlphaFair

@@ -6,7 +6,8 @@ import random
 import re
 
 from jcrs_ryu.model.errors import InputError
-from jcrs_ryu.model.scenario import MAX_SESSIONS, Scenario, numbered
+from jcrs_ryu.model.names import numbered
+from jcrs_ryu.model.scenario import MAX_SESSIONS, Scenario
 from jcrs_ryu.model.session import Session
 from jcrs_ryu.model.utility import AlphaFair
 

@@ -18,9 +18,10 @@ from jcrs_ryu.formats.fields import (
     with_setting,
 )
 from jcrs_ryu.formats.yaml_tree import Item
+from jcrs_ryu.model.addresses import parse_prefix
 from jcrs_ryu.model.errors import InputError, located, unknown
 from jcrs_ryu.model.event import LINK_ACTIONS, SESSION_ACTIONS, Event
-from jcrs_ryu.model.scenario import Edge, Node, Scenario, parse_prefix
+from jcrs_ryu.model.scenario import Edge, Node, Scenario
 from jcrs_ryu.model.session import Session
 from jcrs_ryu.model.settings import Settings
 from jcrs_ryu.model.units import (

@@ -24,12 +24,6 @@ def read(text: str, file: str, network: Network) -> list[list[float]]:
         with located(place):
             if len(cells) != len(header):
                 raise InputError(f"the row has {len(cells)} values, and the header {len(header)}")
-            slots.append(
-                list(
-                    {
-                        **capacities_bps,
-                        **dict(zip(header, map(parse_rate, map(table.number, cells)))),
-                    }.values()
-                )
-            )
+            given_bps = {link: parse_rate(table.number(cell)) for link, cell in zip(header, cells)}
+            slots.append([given_bps.get(link, bps) for link, bps in capacities_bps.items()])
     return slots

@@ -54,6 +54,10 @@ class Comparison:
     """
 
     def __init__(self, scenario: Scenario, load: Load, protocol: str = "tcp") -> None:
+        if scenario.interference:
+            raise InputError(
+                "the lab's links are wired, so it cannot compare under interference; use simulate"
+            )
         self.scenario = with_distinct_senders(scenario)
         routes, sessions = lay_out(self.scenario).routes, self.scenario.sessions
         self.phases = list(phases(self.scenario, load.seconds))
@@ -73,10 +77,9 @@ class Comparison:
         return self.judge(run_trial(replace(self.scenario, settings=settings), self._load))
 
     def judge(self, measured: Measurement) -> Result:
-        weights = [getattr(session.utility, "weight", 1.0) for session in self.scenario.sessions]
         round_trips = measured.round_trips_seconds
         p50, p95 = (1000 * np.percentile(round_trips, [50, 95])).tolist() if round_trips else (None, None)
-        scored = score(measured.goodputs_bps, self.optimum_bps, weights)
+        scored = score(self.scenario.sessions, measured.goodputs_bps, self.optimum_bps)
         return Result(
             scored,
             measured.goodputs_bps,

@@ -8,9 +8,10 @@ from dataclasses import dataclass, replace
 from itertools import islice
 from typing import NamedTuple
 
+from jcrs_ryu.model.addresses import Address, Prefix, covers
 from jcrs_ryu.model.cabling import Cable, Cabling
 from jcrs_ryu.model.errors import InputError
-from jcrs_ryu.model.scenario import Address, Prefix, Scenario, covers
+from jcrs_ryu.model.scenario import Scenario
 from jcrs_ryu.model.session import Session
 
 _POOLS = (ipaddress.IPv4Network("10.0.0.0/16"), ipaddress.IPv4Network("198.18.0.0/16"))

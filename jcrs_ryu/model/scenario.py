@@ -2,26 +2,22 @@
 
 from __future__ import annotations
 
-import ipaddress
-import re
-from collections import Counter
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, field, replace
 from functools import cached_property
-from typing import NamedTuple, Union
+from typing import NamedTuple
 
+from jcrs_ryu.model.addresses import Prefix, covers, looks_like_prefix, parse_prefix
 from jcrs_ryu.model.errors import InputError, listing, require_distinct, unknown
 from jcrs_ryu.model.event import SESSION_ACTIONS, Event
 from jcrs_ryu.model.interference import Interference, hops_in
+from jcrs_ryu.model.names import numbered, numbers_in
 from jcrs_ryu.model.network import Link, Network, check_weight
 from jcrs_ryu.model.problem import AccessLink, Problem, unreachable
 from jcrs_ryu.model.session import Session, are_max_min
 from jcrs_ryu.model.settings import Settings, check_switch_limits
 
 MAX_NODES, MAX_EDGES, MAX_SESSIONS = 20_000, 200_000, 2_000_000
-
-Address = Union[ipaddress.IPv4Address, ipaddress.IPv6Address]
-Prefix = Union[ipaddress.IPv4Network, ipaddress.IPv6Network]
 
 
 @dataclass(frozen=True)
@@ -96,6 +92,8 @@ class Scenario:
         require_distinct("session name", (session.name for session in self.sessions))
         if are_max_min(self.sessions) and (self.interference or self.settings.algorithm == "admm"):
             raise InputError("max-min fairness (alpha inf) needs wired links and the algorithm adaptive")
+        if self.interference and self.settings.scheme == "ecmp+meters":
+            raise InputError("the scheme ecmp+meters is for wired links only; use jcrs or ecmp")
         require_distinct("port", (f"{a.source}:{a.source_port}" for a in self.arcs.values() if a.source_port))
 
     @cached_property
@@ -114,7 +112,7 @@ class Scenario:
         """Each node's datapath id: its own, else the number in names like s3 or 3, else its position."""
         taken = {node.dpid for node in self.nodes if node.dpid}
         free = (number for number in range(1, 2 * len(self.nodes) + 1) if number not in taken)
-        implied = _numbers_in([node.name for node in self.nodes if not node.dpid])
+        implied = numbers_in([node.name for node in self.nodes if not node.dpid])
         if taken & set(implied.values()):
             implied = {}
         return {node.name: node.dpid or implied.get(node.name) or next(free) for node in self.nodes}
@@ -137,7 +135,7 @@ class Scenario:
         """Return the addresses that a session's end stands for, or None if it names a node."""
         if end in self.dpids:
             return None
-        if re.fullmatch(r"[0-9.]+\.[0-9.]+(/.*)?|[0-9a-fA-F]*:[0-9a-fA-F.]*:[0-9a-fA-F:.]*(/.*)?", end):
+        if looks_like_prefix(end):
             return parse_prefix(end)
         raise unknown("node", end, self.dpids)
 
@@ -255,40 +253,3 @@ class Scenario:
                 "(only `jcrs run` can learn where it is)"
             )
         return replace(session, source=source, destination=destination)
-
-
-def parse_prefix(text: str) -> Prefix:
-    try:
-        return ipaddress.ip_network(text.strip())
-    except ValueError as error:
-        raise InputError(f"{error}; write it like 10.0.1.7 or 10.0.1.0/24") from None
-
-
-def covers(outer: Prefix, inner: Prefix) -> bool:
-    return outer.version == inner.version and outer.prefixlen <= inner.prefixlen and inner[0] in outer
-
-
-def numbered(names: Sequence[str], taken: Sequence[str] = ()) -> list[str]:
-    """Make names distinct from each other and from those taken: a, a#2, a#3."""
-    used = set(taken)
-    counts: Counter[str] = Counter()
-    distinct = []
-    for name in names:
-        candidate = name
-        while candidate in used:
-            counts[name] += 1
-            candidate = f"{name}#{counts[name] + 1}"
-        used.add(candidate)
-        distinct.append(candidate)
-    return distinct
-
-
-def _numbers_in(names: Sequence[str]) -> dict[str, int]:
-    """Number the names as Mininet would, if all allow it. No switch has id 0, so a 0 moves all up by one."""
-    if not all(re.fullmatch(r"s?[0-9]{1,18}", name) for name in names):
-        return {}
-    numbers = [int(name.lstrip("s")) for name in names]
-    if len(set(numbers)) < len(numbers):
-        return {}
-    shift = int(0 in numbers)
-    return {name: number + shift for name, number in zip(names, numbers)}

@@ -20,6 +20,8 @@ from jcrs_ryu.openflow.rules import (
     Rule,
 )
 
+_FLOW_FIELDS = {"meter_id": "meter", "port": "output", "group_id": "group", "table_id": "goto"}
+
 
 class Fault(NamedTuple):
     """An OpenFlow error, by the specification's names without their prefixes."""
@@ -181,9 +183,6 @@ class Codec:
             bands = [self._parser.OFPMeterBandDrop(meter.rate, meter.burst)]
         command = getattr(ofp, f"OFPMC_{verb}")
         return self._serialise("OFPMeterMod", command=command, flags=flags, meter_id=key.id, bands=bands)
-
-
-_FLOW_FIELDS = {"meter_id": "meter", "port": "output", "group_id": "group", "table_id": "goto"}
 
 
 def extended(message: bytes, tail: bytes) -> bytes:

@@ -6,7 +6,7 @@ from collections.abc import Iterator, Mapping
 
 from jcrs_ryu.controller import frames
 from jcrs_ryu.controller.intent import Intent, Limit
-from jcrs_ryu.model.scenario import Prefix
+from jcrs_ryu.model.addresses import Prefix
 from jcrs_ryu.openflow.profile import Profile
 from jcrs_ryu.openflow.rules import COOKIE, SESSION_COOKIE, Flow, Meter
 

@@ -27,15 +27,8 @@ METER, FORWARD, LEARN = 0, 1, 2
 FIRST_GROUP = 1_000_000
 
 # Priority 0 is left to other apps' table-miss flows, which an equal rule of ours would replace.
-_LAST_RESORT, _HOST, _NEWS, _FIRST_SESSION, _LINK_PORT, _PROBE, _LINK_PROBE = (
-    1,
-    100,
-    200,
-    1000,
-    20000,
-    20001,
-    20002,
-)
+_LAST_RESORT, _HOST, _NEWS, _FIRST_SESSION = 1, 100, 200, 1000
+_LINK_PORT, _PROBE, _LINK_PROBE = 20000, 20001, 20002
 
 _ANNOUNCEMENTS: tuple[dict[str, object], ...] = (
     {"eth_type": frames.ARP},

@@ -35,12 +35,9 @@ class ReadBack:
         if first:
             self._ask("OFPFeaturesRequest", self._read_features)
             self._ask("OFPPortDescStatsRequest", self._read_ports)
-            self._if_refused[self._ask("OFPGroupFeaturesStatsRequest", self._read_group_features)] = {
-                "groups": 0
-            }
-            self._if_refused[self._ask("OFPMeterFeaturesStatsRequest", self._read_meter_features)] = {
-                "meters": 0
-            }
+            groups = self._ask("OFPGroupFeaturesStatsRequest", self._read_group_features)
+            meters = self._ask("OFPMeterFeaturesStatsRequest", self._read_meter_features)
+            self._if_refused = {groups: {"groups": 0}, meters: {"meters": 0}}
         self._ask(codec.FLOWS_REQUEST, partial(self._read_rules, FlowKey, codec.read_flow))
         self._ask("OFPGroupDescStatsRequest", partial(self._read_rules, GroupKey, codec.read_group))
         self._ask(codec.METERS_REQUEST, partial(self._read_rules, MeterKey, codec.read_meter))

@@ -4,10 +4,12 @@ from __future__ import annotations
 
 import math
 import random
+from collections.abc import Sequence
 from dataclasses import replace
 
 from jcrs_ryu.model.network import Network
 from jcrs_ryu.model.problem import Problem
+from jcrs_ryu.model.session import Session
 from jcrs_ryu.model.settings import Settings
 from jcrs_ryu.plan.plan import Plan
 from jcrs_ryu.plan.planners import best_plan
@@ -25,8 +27,9 @@ def rival_plans(problem: Problem, settings: Settings) -> dict[str, Plan]:
     return {"ecmp": best_plan(problem, settings), "shortest-path": best_plan(single, settings)}
 
 
-def score(goodputs_bps: list[float], optimum_bps: list[float], weights: list[float]) -> float:
+def score(sessions: Sequence[Session], goodputs_bps: list[float], optimum_bps: list[float]) -> float:
     """Return the weighted geometric mean of goodput over goodput at the optimum."""
+    weights = [getattr(session.utility, "weight", 1.0) for session in sessions]
     floor_bps = _NEGLIGIBLE_SHARE * max(optimum_bps)
     terms = [(got / best, w) for got, best, w in zip(goodputs_bps, optimum_bps, weights) if best > floor_bps]
     if any(ratio == 0 for ratio, _ in terms):

@@ -11,9 +11,9 @@ from jcrs_ryu.controller.snapshot import Snapshot
 from jcrs_ryu.formats.changes import LINK_FIELDS, Changes, fields_of, texts
 from jcrs_ryu.formats.fields import SESSION_FIELDS
 from jcrs_ryu.model.errors import unknown
+from jcrs_ryu.model.names import numbered
 from jcrs_ryu.model.network import Network
 from jcrs_ryu.model.problem import unreachable
-from jcrs_ryu.model.scenario import numbered
 from jcrs_ryu.model.session import Session
 from jcrs_ryu.plan import explain
 from jcrs_ryu.web import views

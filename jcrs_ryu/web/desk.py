@@ -48,8 +48,6 @@ class Desk:
                     f"the API keeps up to {MAX_CHANGED_SESSIONS:,} sessions; put them in the scenario"
                 )
             scenario = changes.applied_to(self._base)
-            if scenario.interference and scenario.settings.scheme == "ecmp+meters":
-                raise InputError("the rates on ECMP's routes are planned for wired links only")
             if changes.sessions != self.changes.sessions:
                 self._check_minimums(scenario)
             try:

@@ -61,6 +61,7 @@ def test_a_solve_that_stops_short_says_so_and_still_prints_its_plan(jcrs):
         (["solve", "b4", "--sessions", "absent.csv"], "absent.csv: cannot read it"),
         (["run", "--listen", "nowhere"], "--listen: 'nowhere' is not HOST:PORT"),
         (["run", "--scheme", "ecpm"], "did you mean 'ecmp'"),
+        (["run", "--scheme", "ecmp+meters", "--interference", "2-hop"], "for wired links only"),
         (["compare", "b4", "--flows", "0"], "--flows: 0 is out of range"),
         (["compare", "b4", "--duration", "-1"], "--duration: '-1' is not a positive duration"),
     ],
@@ -77,6 +78,12 @@ def test_impossible_minimums_are_bad_input(jcrs, tmp_path, command):
     status, _, err = jcrs(command, "diamond", "--sessions", tmp_path / "s.csv")
     assert status == 2
     assert "'greedy' cannot all be met" in err
+
+
+def test_compare_refuses_interference_that_the_lab_cannot_emulate(jcrs, save):
+    network = save("links: [{source: a, target: b, capacity: 1}]\nsettings: {interference: 2-hop}\n")
+    status, _, err = jcrs("compare", network, "--sessions=all-pairs")
+    assert (status, "the lab's links are wired" in err) == (2, True)
 
 
 @pytest.mark.parametrize(

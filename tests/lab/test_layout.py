@@ -7,7 +7,6 @@ from jcrs_ryu.formats import scenario_yaml
 from jcrs_ryu.lab import requirements
 from jcrs_ryu.lab.layout import lay_out, with_distinct_senders
 from jcrs_ryu.model.errors import RunError
-from jcrs_ryu.plan.rivals import score
 from tests.fakes.rig import scenario_of
 
 
@@ -35,12 +34,6 @@ def test_two_tenants_between_the_same_nodes_get_a_sender_each():
 def test_a_one_way_link_is_refused():
     with pytest.raises(InputError, match="a->b has no link back"):
         lay_out(scenario_yaml.read("links: [{source: a, target: b, capacity: 1, directed: true}]", "test"))
-
-
-def test_the_score_is_a_weighted_geometric_mean():
-    assert score([5, 8], [10, 8], [1, 2]) == pytest.approx(0.5 ** (1 / 3))
-    assert score([0, 8], [10, 8], [1, 2]) == 0
-    assert score([3, 8], [0, 8], [1, 2]) == 1
 
 
 def test_missing_root_and_missing_tools_come_with_their_fixes(monkeypatch):

@@ -1,7 +1,9 @@
 import pytest
 
 from jcrs_ryu import InputError, Session
-from jcrs_ryu.model.scenario import Edge, Node, Scenario, numbered, parse_prefix
+from jcrs_ryu.model.addresses import parse_prefix
+from jcrs_ryu.model.names import numbered
+from jcrs_ryu.model.scenario import Edge, Node, Scenario
 
 
 @pytest.mark.parametrize(

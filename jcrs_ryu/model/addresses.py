@@ -1,0 +1,28 @@
+"""IP addresses and prefixes, of either version."""
+
+from __future__ import annotations
+
+import ipaddress
+import re
+from typing import Union
+
+from jcrs_ryu.model.errors import InputError
+
+Address = Union[ipaddress.IPv4Address, ipaddress.IPv6Address]
+Prefix = Union[ipaddress.IPv4Network, ipaddress.IPv6Network]
+
+
+def looks_like_prefix(text: str) -> bool:
+    """Say whether it is meant as one, even if it is a wrong one."""
+    return bool(re.fullmatch(r"[0-9.]+\.[0-9.]+(/.*)?|[0-9a-fA-F]*:[0-9a-fA-F.]*:[0-9a-fA-F:.]*(/.*)?", text))
+
+
+def parse_prefix(text: str) -> Prefix:
+    try:
+        return ipaddress.ip_network(text.strip())
+    except ValueError as error:
+        raise InputError(f"{error}; write it like 10.0.1.7 or 10.0.1.0/24") from None
+
+
+def covers(outer: Prefix, inner: Prefix) -> bool:
+    return outer.version == inner.version and outer.prefixlen <= inner.prefixlen and inner[0] in outer
