@@ -3,8 +3,9 @@
 from __future__ import annotations
 
 import logging
-import math
+from collections import deque
 from collections.abc import Iterable
+from functools import partial
 from itertools import groupby
 from typing import Any
 
@@ -48,8 +49,8 @@ class Channel:
             self.codec, self.outbox, self.profile, self.ports, first=True
         )
         self._barrier: int | None = None
-        self._sent: dict[int, tuple[Key, Rule | None]] = {}
-        self._sent_at = -math.inf
+        # Each recent batch's time, and its changes by xid.
+        self._sent: deque[tuple[float, dict[int, tuple[Key, Rule | None]]]] = deque()
         self._faults: dict[Key, tuple[Rule | None, Fault]] = {}
         self._retry_seconds = FIRST_RETRY_SECONDS
         self._echoed_at, self._echoes = now, 0
@@ -79,8 +80,8 @@ class Channel:
             self.refused = {key: until for key, until in self.refused.items() if until > now}
         if self.is_idle and self._faults:
             self.read_back()
-        elif self.is_idle and self._sent and now - self._sent_at > _LATE_ERROR_SECONDS:
-            self._sent = {}
+        while len(self._sent) > (not self.is_idle) and now - self._sent[0][0] > _LATE_ERROR_SECONDS:
+            self._sent.popleft()
 
     def send_packet(self, packet: Packet) -> None:
         if not self.outbox.is_backed_up:
@@ -91,16 +92,13 @@ class Channel:
         changes = self.tables.take(keys)
         if not self.tables.in_flight:
             return False
-        if len(self._sent) > 2000:
-            self._sent = dict(list(self._sent.items())[-1000:])
-        for _, stage in groupby(
-            sorted(changes, key=lambda key: _stage(key, changes)), lambda k: _stage(k, changes)
-        ):
+        sent, stage_of = {}, partial(_stage, changes)
+        for _, stage in groupby(sorted(changes, key=stage_of), stage_of):
             for key in stage:
                 xid = self.outbox.add(self.codec.change(key, changes[key], self.tables.holds(key)))
-                self._sent[xid] = key, changes[key]
+                sent[xid] = key, changes[key]
             self._barrier = self.outbox.add(self.codec.request("OFPBarrierRequest"))
-        self._sent_at = now
+        self._sent.append((now, sent))
         if self._barrier is None:  # Only inline groups that no flow uses.
             self.tables.confirm()
         return True
@@ -114,8 +112,8 @@ class Channel:
 
     def on_error(self, error: Any) -> None:
         fault = self.codec.read_error(error)
-        if error.xid in self._sent:
-            key, rule = self._sent[error.xid]
+        if change := next((sent[error.xid] for _, sent in self._sent if error.xid in sent), None):
+            key, rule = change
             self._faults[key] = rule, fault
         else:
             logger.debug("switch %x refused a request: %s", self.datapath.id, fault)
@@ -161,6 +159,6 @@ class Channel:
             self._retry_seconds = min(2 * self._retry_seconds, LAST_RETRY_SECONDS)
 
 
-def _stage(key: Key, changes: Changes) -> int:
+def _stage(changes: Changes, key: Key) -> int:
     """Flows need their groups and meters first, and deleting one of those deletes the flows that use it."""
     return 1 if isinstance(key, FlowKey) else 0 if changes[key] is not None else 2

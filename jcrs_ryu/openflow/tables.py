@@ -67,7 +67,9 @@ class Tables:
         self.altered = {
             key: held for key, (sent, held) in self.doubted.items() if before.get(key) == (sent, held)
         }
-        self.installed = {**ours, **{key: self.installed[key] for key in self.altered}}
+        held = {**ours, **{key: self.installed[key] for key in self.altered}}
+        if held != self.installed:  # Else keep the objects that switches share, and not a copy for each.
+            self.installed = held
         self.in_flight, self.todo, self._basis = {}, {}, None
         for rule in self.installed.values():
             if isinstance(rule, Flow) and rule.meter is not None:
