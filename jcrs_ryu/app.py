@@ -132,12 +132,16 @@ class JcrsApp(App):
         self.send_event(self.name, _Call(partial(function, *arguments)))
 
     def _flush(self) -> None:
-        """Flush, but for at most half of the time, so that a storm of changes is taken in batches."""
+        """Rest after a long flush, so that a storm of changes is taken in batches.
+
+        Not after a short one: what comes during a rest may have to wait for the next tick.
+        """
         started = time.monotonic()
         if started < self._flush_after:
             return
         self._driver.flush(started)
-        self._flush_after = 2 * time.monotonic() - started
+        if (seconds := time.monotonic() - started) > _TICK_SECONDS:
+            self._flush_after = started + 2 * seconds
         if self._driver.controller.request is not self._request:
             self._request = self._driver.controller.request
             self._wake.put(None)
