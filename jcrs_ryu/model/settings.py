@@ -24,7 +24,7 @@ class Settings:
     slot_seconds: float = 0.1
     updates_per_slot: int = 1000
     buckets: int = 64
-    meter_burst_seconds: float = 0.05
+    meter_burst_seconds: float = 0.03
     access_capacity_bps: float | None = None
     discover_sessions: bool = True
     allowed_dpids: tuple[int, ...] = ()
