@@ -153,14 +153,19 @@ class Controller:
         """Say whether every port is classified, and the intent follows a certified, current plan."""
         probed = all(port.is_edge or port.is_link or not port.state.up for _, port in self.discovery.ports())
         followed = self._followed
-        return bool(probed and followed and followed.request is self.request and followed.nominal.converged)
+        planned = followed and followed.request is self.request and followed.nominal.converged
+        return bool(probed and planned and self._is_up_to_date)
+
+    @property
+    def _is_up_to_date(self) -> bool:
+        return (self.discovery.version, self.hosts.version) == self._seen_versions
 
     def _drop(self, reason: str) -> list[Packet]:
         self.dropped[reason] += 1
         return []
 
     def _take_in_changes(self) -> bool:
-        if (self.discovery.version, self.hosts.version) == self._seen_versions:
+        if self._is_up_to_date:
             return False
         if self.discovery.version != self._seen_versions[0]:
             self.hosts.forget(self._is_gone)

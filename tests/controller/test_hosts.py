@@ -1,5 +1,6 @@
 import pytest
 
+from jcrs_ryu.controller.intent import Endpoint
 from tests.fakes import packets
 from tests.fakes.rig import Rig, scenario_of
 
@@ -102,3 +103,13 @@ def test_dhcp_works_for_a_host_with_no_address_yet(rig):
     rig.send(server, offer)
     rig.tick()
     assert [host for host in rig.hosts if offer in host.received] == [client]
+
+
+def test_it_is_not_settled_while_a_new_host_has_no_routes(rig):
+    newcomer = rig.add_host(1)
+    rig.settle()
+    arp = packets.arp(newcomer.mac, newcomer.address, newcomer.address)
+    rig.controller.packet_in(Endpoint(*newcomer.place), arp, False, rig.now)
+    assert not rig.driver.status().settled
+    rig.settle()
+    assert rig.reaches(rig.hosts[2], newcomer)
