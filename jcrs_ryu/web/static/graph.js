@@ -24,7 +24,7 @@ const STYLE = [
     label: "data(label)", "font-size": 10, "text-outline-color": "#fff", "text-outline-width": 2, "min-zoomed-font-size": 6,
   } },
   { selector: "edge[?drained]", style: { "line-style": "dashed" } },
-  { selector: "edge[?faded]", style: { opacity: 0.18 } },
+  { selector: "[?faded]", style: { opacity: 0.18 } },
   { selector: "edge:selected", style: { "underlay-color": "#1769c4", "underlay-opacity": 0.25, "underlay-padding": 6 } },
 ];
 
@@ -40,6 +40,7 @@ export class Graph {
     const shares = new Map(Object.values(towards?.splits ?? {}).flat().map(({ link, share }) => [link, share]));
     const queues = new Map(Object.entries(towards?.queues ?? {}));
     const longest = Math.max(1e-12, ...queues.values());
+    const onPath = new Set(links.filter(({ id }) => lit?.has(id)).flatMap(({ source, target }) => [source, target]));
     const wanted = new Map();
     for (const { name, connected } of nodes) {
       const queue = Math.max(queues.get(name), 0);
@@ -47,6 +48,7 @@ export class Graph {
         label: queues.has(name) && name !== towards.name ? `${name}\nλ ${queue < 1e-3 * longest ? 0 : queue.toPrecision(2)}` : name,
         colour: blend([[0, [255, 255, 255]], [1, [111, 79, 194]]], queue / longest || 0),
         lost: !connected,
+        faded: !towards && Boolean(lit) && !onPath.has(name),
         goal: name === towards?.name,
       });
     }
@@ -57,7 +59,11 @@ export class Graph {
         ? { colour: share ? "#1d4f9c" : "#d5dbe3", width: 1 + 3.5 * (share ?? 0), label: share < 0.995 ? percent(share) : "" }
         : { colour: blend(LOAD_COLOURS, use), width: 1.5 + 3.5 * Math.min(use, 1), label: "" };
       const faded = towards ? !share : Boolean(lit) && !lit.has(link.id);
-      if (lit?.has(link.id) && !towards && lit.size < MOST_LABELS) look.label = percent(use);
+      if (lit?.has(link.id) && !towards) {
+        look.colour = blend(LOAD_COLOURS, Math.max(use, 0.45));
+        look.width = Math.max(look.width, 3);
+        if (lit.size < MOST_LABELS) look.label = percent(use);
+      }
       wanted.set(`link ${link.id}`, {
         ...look, faded, link: link.id, drained: link.drained, source: `node ${link.source}`, target: `node ${link.target}`,
       });
@@ -82,7 +88,10 @@ export class Graph {
       for (const { name, position: [x, y] } of nodes) this.cy.getElementById(`node ${name}`).position({ x, y: -y });
     } else {
       this.cy.layout({ name: "circle" }).run();
-      this.cy.layout({ name: "cose", animate: false, numIter: nodes.length > 80 ? 250 : 1500, idealEdgeLength: () => 60 }).run();
+      // It must cool down fully within its steps, or nodes are left on top of each other.
+      const numIter = nodes.length > 80 ? 300 : 1500;
+      const forces = { idealEdgeLength: () => 60, nodeRepulsion: () => 2e5, gravity: 0.1, coolingFactor: 0.001 ** (1 / numIter) };
+      this.cy.layout({ name: "cose", animate: false, numIter, ...forces }).run();
     }
     this.stretch(Math.max(1, Math.sqrt(nodes.length / 50)));
   }

@@ -71,7 +71,7 @@ function chart(status, sessions) {
   rates.add(new Map(sessions.flatMap((each) => kinds.map((kind) => [kind + each.name, each[kind] && each[kind] / 1e6]))));
   rates.draw(sessions.flatMap(({ name }, index) => (index < MOST_LINES || name === chosen.session
     ? kinds.map((kind, dashed) => ({ name: kind + name, colour: colour(index), dashed })) : [])));
-  gap.add(new Map([["gap", status.gap ? Math.min(Math.max(status.gap, 1e-6), 1) : null]]));
+  gap.add(new Map([["gap", status.gap === null ? null : Math.min(Math.max(status.gap, 1.5e-6), 1)]]));
   gap.draw([{ name: "gap", colour: "#1769c4" }]);
 }
 

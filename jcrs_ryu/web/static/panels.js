@@ -64,10 +64,11 @@ function showWhy(title, ...parts) {
 export function showExplanation({ name, rate_bps, reason, paths, bottlenecks, error }) {
   if (error) return showWhy(name, make("p", {}, error));
   const sharers = ({ sessions }) => sessions.slice(0, 6).map((each) => `${each.name} (${mbps(each.rate_bps)})`).join(", ");
+  const full = bottlenecks.map((each) => [each.link, each.price.toPrecision(2), sharers(each)]);
   showWhy(
     `Why ${name} has ${mbps(rate_bps)} Mbit/s`,
     make("p", {}, reason),
-    table(["Full link", "Price", "Shared by"], bottlenecks.map((each) => [each.link, each.price.toPrecision(2), sharers(each)]), 2),
+    full.length ? table(["Full link", "Price", "Shared by"], full, 2) : "",
     table(["Path", "Share"], paths.map(({ nodes, share }) => [nodes.join(" › "), percent(share)])),
   );
 }
