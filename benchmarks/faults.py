@@ -6,7 +6,7 @@ import argparse
 import time
 from dataclasses import replace
 from statistics import median
-from typing import Any
+from typing import Callable
 
 from benchmarks.common import add_data, b4_case, print_header, print_row
 from jcrs_ryu.formats import scenario_yaml
@@ -17,7 +17,7 @@ from jcrs_ryu.lab.trial import WARM_UP_SECONDS, Load, start_sources
 from jcrs_ryu.model.scenario import Edge, Node
 from tests.lab import drills
 
-REPEATS = 6
+REPEATS = 12
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
@@ -31,29 +31,31 @@ def main(args: argparse.Namespace) -> None:
     edges = (Edge(spur.name, b4.sessions[0].source, 10e6) for spur in spurs)
     scenario = replace(b4, nodes=(*b4.nodes, *spurs), edges=(*b4.edges, *edges))
     found = run_isolated(_drill, scenario_yaml.write(scenario))
-    print_header("Fault", "Times", "Median gap", "Longest gap")
-    for fault, gaps in found["gaps"].items():
-        print_row(fault, len(gaps), f"{1000 * median(gaps):.0f} ms", f"{1000 * max(gaps):.0f} ms")
-    print("\nThe restarts lost {lost} of {sent} pings.".format(**found))
+    print_header("Fault", "Times", "Median gap", "Longest gap", "Most pings lost")
+    for fault, pings in found.items():
+        gaps, losses = zip(*pings)
+        print_row(
+            fault, len(gaps), f"{1000 * median(gaps):.0f} ms", f"{1000 * max(gaps):.0f} ms", max(losses)
+        )
 
 
-def _drill(scenario_text: str) -> dict[str, Any]:
+def _drill(scenario_text: str) -> dict[str, list[tuple[float, int]]]:
+    """Return each ping's longest gap and its losses, by fault."""
     scenario = scenario_yaml.read(scenario_text, "scenario")
     testbed, controller = controlled_testbed(lay_out(scenario))
-    start_sources(testbed, Load())
-    time.sleep(WARM_UP_SECONDS)
     # Between neighbours that are no session's destination, the ping is sure to take the link that fails.
     avoided = {"spur1", "spur2", *(session.destination for session in scenario.sessions)}
     links = [link for link, arc in scenario.arcs.items() if not {arc.source, arc.target} & avoided]
-    gaps = {
-        name: [
-            drills.outage_seconds(testbed, controller, link, fault) for link in (links * REPEATS)[:REPEATS]
-        ]
-        for name, fault in (("Link cut", drills.cut), ("Link silent", drills.silenced))
-    }
-    pings = []
+
+    def failing(fault: Callable[..., object]) -> list[drills.Ping]:
+        return [drills.fail_link(testbed, controller, link, fault) for link in (links * REPEATS)[:REPEATS]]
+
+    pings = {"Link cut, with no other traffic": failing(drills.cut)}
+    start_sources(testbed, Load())
+    time.sleep(WARM_UP_SECONDS)
+    pings["Link cut"], pings["Link silent"] = failing(drills.cut), failing(drills.silenced)
+    restarts = pings["SIGKILL and restart"] = []
     for _ in range(REPEATS):
         controller, ping = drills.restart(testbed, controller, "spur1", "spur2")
-        pings.append(ping)
-    gaps["SIGKILL and restart"] = [ping.gap_seconds for ping in pings]
-    return {"gaps": gaps, "lost": sum(ping.lost for ping in pings), "sent": sum(ping.sent for ping in pings)}
+        restarts.append(ping)
+    return {fault: [(ping.gap_seconds, ping.lost) for ping in own] for fault, own in pings.items()}
