@@ -18,6 +18,7 @@ from jcrs_ryu.lab.layout import lay_out
 from jcrs_ryu.lab.testbed import Testbed, controlled_testbed
 from jcrs_ryu.lab.trial import WARM_UP_SECONDS, Load, start_sources
 from jcrs_ryu.model.event import Event
+from jcrs_ryu.solver.arrays import Floats
 
 STOP_AT, START_AT, END_AT = 1.0, 7.0, 13.0
 REST_SECONDS = 20
@@ -29,7 +30,13 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 def main(args: argparse.Namespace) -> None:
     b4 = b4_case(args.data)
-    print_header("Event", "Largest change in another's optimum", "All within 10% after", "Worst from 3 s on")
+    print_header(
+        "Event",
+        "Largest change in another's optimum",
+        "All within 10% of it after",
+        "Worst from 3 s on",
+        "All within 10% of where they settle after",
+    )
     for index, session in enumerate(b4.sessions):
         events = Event(STOP_AT, "stop", session.name), Event(START_AT, "start", session.name)
         comparison = Comparison(replace(b4, events=events), Load(seconds=END_AT))
@@ -39,16 +46,22 @@ def main(args: argparse.Namespace) -> None:
             samples = [row for row in series if phase.start_seconds < row[0] <= phase.end_seconds]
             seconds = np.array([at for at, _ in samples]) - phase.start_seconds
             ratios = np.delete([rates for _, rates in samples], index, axis=1) / after
-            # Means over one second, each timed at its middle. TCP wanders more than 10% in less.
-            reached = seconds[:-1][abs((ratios[:-1] + ratios[1:]) / 2 - 1).max(axis=1) <= 0.1]
+            settled = ratios[seconds > 3].mean(axis=0)
             print_row(
                 f"{session.name} {event.action}s",
                 f"{abs(after / before - 1).max():.0%}",
-                f"{reached[0]:.1f} s" if len(reached) else "never",
-                f"{abs(ratios[seconds > 3].mean(axis=0) - 1).max():.1%}",
+                _time_to_a_tenth(seconds, ratios),
+                f"{abs(settled - 1).max():.1%}",
+                _time_to_a_tenth(seconds, ratios / settled),
             )
     moved, split = run_isolated(_bucket_moves, scenario_yaml.write(b4))
     print(f"\nAt rest, {moved:.2f} of the {split} buckets in use move a second: {moved / split:.2%}")
+
+
+def _time_to_a_tenth(seconds: Floats, ratios: Floats) -> str:
+    """Judge means over one second, each timed at its middle. TCP wanders more than 10% in less."""
+    reached = seconds[:-1][abs((ratios[:-1] + ratios[1:]) / 2 - 1).max(axis=1) <= 0.1]
+    return f"{reached[0]:.1f} s" if len(reached) else "never"
 
 
 def _bucket_moves(scenario_text: str) -> tuple[float, int]:

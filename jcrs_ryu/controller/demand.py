@@ -8,6 +8,7 @@ from collections.abc import Mapping
 from jcrs_ryu.controller.gauges import Gauge, Gauges
 from jcrs_ryu.controller.intent import Pair
 
+# Less than one full frame between two readings.
 IDLE_BPS = 20e3
 # Longer than TCP's pauses after a loss, which are not a lack of demand.
 HUNGER_SECONDS = 1.1
@@ -32,7 +33,7 @@ class Demand:
             sending and (is_queued or gauge.latest_bps > 0.8 * limit_bps)
         ):
             self._hungry_at[tag] = gauge.read_at
-        elif not gauge.latest_bps:  # Even TCP in a pause sends something, from one flow or another.
+        elif not sending:  # Even TCP in a pause sends a full frame, from one flow or another.
             self._hungry_at.pop(tag, None)
         if now - self._hungry_at.get(tag, -math.inf) < HUNGER_SECONDS:
             self.bps[tag] = math.inf

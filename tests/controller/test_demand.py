@@ -1,8 +1,12 @@
 """The closed loop, under steady traffic that does not back off."""
 
+import math
+
 import pytest
 
 from jcrs_ryu.controller import core, demand
+from jcrs_ryu.controller.gauges import FULL_FRAME_BITS, Gauge
+from jcrs_ryu.controller.intent import Count
 from jcrs_ryu.formats import scenario_yaml
 from tests.fakes import wire
 from tests.fakes.rig import Rig, scenario_of
@@ -24,6 +28,19 @@ def test_what_a_session_leaves_goes_to_the_others_and_comes_back():
         rig.offer("2", "4", offered)
         rig.run(3)
         assert shares(rig) == pytest.approx(expected, rel=0.1)
+
+
+@pytest.mark.parametrize(
+    ("bits", "wanted_bps"),
+    [(0, 0), (6000, 0), (FULL_FRAME_BITS, math.inf)],
+    ids=["nothing", "pings", "a resend"],
+)
+def test_one_reading_tells_a_session_that_stopped_from_one_that_paused(bits, wanted_bps):
+    estimate, gauge = demand.Demand(), Gauge(memory_seconds=1)
+    for now, sent_bits in enumerate((5e5, bits)):
+        gauge.add(Count(seconds=0.5, bits=sent_bits, packets=10), now / 2)
+        estimate.update(1, gauge, limit_bps=1e6, is_queued=False, now=now / 2)
+    assert estimate.bps[1] == wanted_bps
 
 
 def test_a_session_that_pauses_under_its_meter_as_tcp_does_keeps_its_share():
