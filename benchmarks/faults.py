@@ -4,20 +4,24 @@ from __future__ import annotations
 
 import argparse
 import time
+from contextlib import AbstractContextManager
 from dataclasses import replace
 from statistics import median
 from typing import Callable
 
 from benchmarks.common import add_data, b4_case, print_header, print_row
 from jcrs_ryu.formats import scenario_yaml
+from jcrs_ryu.lab.controller import ControllerProcess
 from jcrs_ryu.lab.isolation import run_isolated
 from jcrs_ryu.lab.layout import lay_out
-from jcrs_ryu.lab.testbed import controlled_testbed
+from jcrs_ryu.lab.testbed import Testbed, controlled_testbed
 from jcrs_ryu.lab.trial import WARM_UP_SECONDS, Load, start_sources
 from jcrs_ryu.model.scenario import Edge, Node
 from tests.lab import drills
 
 REPEATS = 12
+
+Fault = Callable[[Testbed, str], AbstractContextManager[None]]
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
@@ -47,8 +51,8 @@ def _drill(scenario_text: str) -> dict[str, list[tuple[float, int]]]:
     avoided = {"spur1", "spur2", *(session.destination for session in scenario.sessions)}
     links = [link for link, arc in scenario.arcs.items() if not {arc.source, arc.target} & avoided]
 
-    def failing(fault: Callable[..., object]) -> list[drills.Ping]:
-        return [drills.fail_link(testbed, controller, link, fault) for link in (links * REPEATS)[:REPEATS]]
+    def failing(fault: Fault) -> list[drills.Ping]:
+        return [_ping_across(testbed, controller, link, fault) for link in (links * REPEATS)[:REPEATS]]
 
     pings = {"Link cut, with no other traffic": failing(drills.cut)}
     start_sources(testbed, Load())
@@ -59,3 +63,12 @@ def _drill(scenario_text: str) -> dict[str, list[tuple[float, int]]]:
         controller, ping = drills.restart(testbed, controller, "spur1", "spur2")
         restarts.append(ping)
     return {fault: [(ping.gap_seconds, ping.lost) for ping in own] for fault, own in pings.items()}
+
+
+def _ping_across(testbed: Testbed, controller: ControllerProcess, link_id: str, fault: Fault) -> drills.Ping:
+    """Fail a link and mend it. Return the ping that crossed it meanwhile."""
+    arc = testbed.layout.scenario.arcs[link_id]
+    with drills.Ping(testbed, arc.source, arc.target) as ping, fault(testbed, link_id):
+        ping.wait_for_replies()
+    controller.wait_for(links=2 * len(testbed.layout.cables))
+    return ping

@@ -5,7 +5,6 @@ from __future__ import annotations
 import argparse
 import random
 import re
-import sys
 import tempfile
 import time
 from pathlib import Path
@@ -15,7 +14,8 @@ import networkx
 from benchmarks.common import print_header, print_row
 from tests.fakes import packets
 from tests.fakes.fabric import FakeHost
-from tests.fakes.sockets import SocketFabric, free_port, running
+from tests.fakes.sockets import SocketFabric
+from tests.processes import JCRS, free_port, running
 
 SESSIONS = 20
 
@@ -36,7 +36,7 @@ def main(args: argparse.Namespace) -> None:
         log, sessions = Path(folder, "log"), Path(folder, "sessions.csv")
         pairs = (rng.sample(hosts, 2) for _ in range(SESSIONS))
         sessions.write_text("source,destination\n" + "".join(f"{a.address},{b.address}\n" for a, b in pairs))
-        command = [sys.executable, "-m", "jcrs_ryu", "run", f"--listen=:{port}", f"--sessions={sessions}"]
+        command = [*JCRS, "run", f"--listen=:{port}", f"--sessions={sessions}"]
         with running(command, log) as process:
 
             def programmed(host_count: int, session_count: int) -> float:

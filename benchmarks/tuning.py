@@ -15,16 +15,16 @@ from jcrs_ryu.simulation.instances import random_instance
 from jcrs_ryu.simulation.simulator import Simulator
 
 RHOS = (0.12, 0.25, 0.35, 0.5, 0.7, 1)
-# The instances, the most slots, and the values to try.
-GRIDS: dict[str, tuple[int, int, dict[str, tuple[float, ...]]]] = {
-    "adaptive": (40, 20_000, {}),
-    "admm": (40, 20_000, {"rho": RHOS}),
-    "admm ": (40, 5_000, {"rho": (0.25, 0.35, 0.5), "momentum": (0, 0.1, 0.3, 0.6)}),
-    "proximal": (40, 20_000, {"rho": RHOS}),
-    "backpressure": (8, 100_000, {"k": (100, 200, 400)}),
-    "momentum": (8, 100_000, {"k": (300, 600, 1500), "beta": (0.8, 0.9, 0.95)}),
-    "second-order": (8, 100_000, {"mu": (100, 300, 1000), "damping": (0.7, 0.9, 0.98)}),
-}
+# The algorithm, the instances, the most slots, and the values to try.
+GRIDS: list[tuple[str, int, int, dict[str, tuple[float, ...]]]] = [
+    ("adaptive", 40, 20_000, {}),
+    ("admm", 40, 20_000, {"rho": RHOS}),
+    ("admm", 40, 5_000, {"rho": (0.25, 0.35, 0.5), "momentum": (0, 0.1, 0.3, 0.6)}),
+    ("proximal", 40, 20_000, {"rho": RHOS}),
+    ("backpressure", 8, 100_000, {"k": (100, 200, 400)}),
+    ("momentum", 8, 100_000, {"k": (300, 600, 1500), "beta": (0.8, 0.9, 0.95)}),
+    ("second-order", 8, 100_000, {"mu": (100, 300, 1000), "damping": (0.7, 0.9, 0.98)}),
+]
 FIRST_SEED = 10_000
 
 
@@ -35,8 +35,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 def main(args: argparse.Namespace) -> None:
     print_header("Algorithm", "Parameters", "Mean slots", "Median", "Cut off")
     with ProcessPoolExecutor(mp_context=multiprocessing.get_context("spawn")) as pool:
-        for label, (instances, most, grid) in GRIDS.items():
-            name = label.strip()
+        for name, instances, most, grid in GRIDS:
             settings = [dict(zip(grid, values)) for values in product(*grid.values())]
             if name in (args.names or [name]):
                 runs = [pool.submit(_slots, name, settings, most, FIRST_SEED + n) for n in range(instances)]

@@ -1,27 +1,12 @@
-"""Fake switches on real loopback connections, and the controller as a real process."""
+"""Fake switches on real loopback connections."""
 
 import contextlib
 import selectors
 import socket
-import subprocess
 import time
 
 from tests.fakes import wire
 from tests.fakes.fabric import Fabric
-
-
-def free_port():
-    with socket.create_server(("127.0.0.1", 0)) as probe:
-        return probe.getsockname()[1]
-
-
-@contextlib.contextmanager
-def running(command, log, **options):
-    with log.open("w") as file, subprocess.Popen(command, stdout=file, stderr=file, **options) as process:
-        try:
-            yield process
-        finally:
-            process.kill()
 
 
 class SocketFabric(Fabric):

@@ -64,15 +64,6 @@ def silenced(testbed, link_id):
     set_queues(QUEUE_PACKETS)
 
 
-def fail_link(testbed, controller, link_id, fault):
-    """Fail a link and mend it. Return the ping that crossed it meanwhile."""
-    arc = testbed.layout.scenario.arcs[link_id]
-    with Ping(testbed, arc.source, arc.target) as ping, fault(testbed, link_id):
-        ping.wait_for_replies()
-    controller.wait_for(links=2 * len(testbed.layout.cables))
-    return ping
-
-
 def restart(testbed, controller, source, destination):
     """Kill the controller and start another. Return it, and the ping that ran meanwhile."""
     layout = testbed.layout

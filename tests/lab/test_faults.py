@@ -13,7 +13,7 @@ from jcrs_ryu.lab.testbed import controlled_testbed
 from jcrs_ryu.lab.trial import Load, start_sources
 from tests.fakes.rig import scenario_of
 from tests.lab import drills
-from tests.lab.test_lab import jcrs
+from tests.processes import run_jcrs
 
 pytestmark = pytest.mark.lab
 
@@ -47,9 +47,8 @@ def test_udp_spreads_over_paths_and_follows_timed_events(tmp_path):
     events = "events: [{at: 2, stop: b}, {at: 6, fail: 1->3}]"
     (tmp_path / "s.yaml").write_text(scenario_yaml.write(scenario) + events)
     arguments = ["--traffic", "udp", "--flows", "128", "--duration", "9", "--json"]
-    (run,) = json.loads(jcrs("compare", str(tmp_path / "s.yaml"), *arguments).stdout)["schemes"]["jcrs"][
-        "runs"
-    ]
+    compared = json.loads(run_jcrs("compare", str(tmp_path / "s.yaml"), *arguments).stdout)
+    (run,) = compared["schemes"]["jcrs"]["runs"]
     mbps = {sample["seconds"]: [bps / 1e6 for bps in sample["goodputs_bps"]] for sample in run["series"]}
     assert mbps[1.5] == pytest.approx([3.7, 3.7], rel=0.15)
     assert mbps[5.5] == pytest.approx([7.4, 0], rel=0.15)

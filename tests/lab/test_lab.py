@@ -5,7 +5,6 @@ import os
 import re
 import signal
 import subprocess
-import sys
 from collections import Counter
 from pathlib import Path
 
@@ -17,27 +16,21 @@ from jcrs_ryu.lab.commands import wait_until
 from jcrs_ryu.lab.layout import lay_out
 from jcrs_ryu.lab.trial import Load, run_trial
 from tests.fakes.rig import scenario_of
+from tests.processes import JCRS, run_jcrs
 
 pytestmark = pytest.mark.lab
-JCRS = [sys.executable, "-m", "jcrs_ryu"]
-
-
-def jcrs(*arguments, input=None):
-    done = subprocess.run([*JCRS, *arguments], input=input, capture_output=True, text=True)
-    assert done.returncode == 0, done.stderr
-    return done
 
 
 @pytest.mark.parametrize("name", shipped_names())
 def test_open_vswitch_holds_the_solved_plan_and_pingall_loses_nothing(name):
     scenario = load_scenario(name)
-    layout, plan = lay_out(scenario), json.loads(jcrs("solve", name, "--json").stdout)
+    layout, plan = lay_out(scenario), json.loads(run_jcrs("solve", name, "--json").stdout)
     dumps = [
         f"sh ovs-ofctl -O OpenFlow13 dump-{kind} {s}"
         for s in layout.switches.values()
         for kind in ("groups", "meters")
     ]
-    done = jcrs("lab", name, input="\n".join([*dumps, "pingall", "exit"]))
+    done = run_jcrs("lab", name, input="\n".join([*dumps, "pingall", "exit"]))
     pairs = len(layout.hosts) * (len(layout.hosts) - 1)
     assert f" 0% dropped ({pairs}/{pairs} received)" in done.stderr
 
@@ -67,7 +60,9 @@ def test_compare_measures_three_schemes_and_jcrs_wins_where_routing_matters(tmp_
         scenario_yaml.write(scenario_of("1-2 2-3 1-3", ["source: 1, destination: 3"]))
     )
     schemes = json.loads(
-        jcrs("compare", str(tmp_path / "s.yaml"), "--duration", "3", "--json", "--out", str(tmp_path)).stdout
+        run_jcrs(
+            "compare", str(tmp_path / "s.yaml"), "--duration", "3", "--json", "--out", str(tmp_path)
+        ).stdout
     )["schemes"]
     assert list(schemes) == ["ecmp", "ecmp+meters", "jcrs"]
     assert 0.4 < schemes["ecmp"]["score"] < 0.55

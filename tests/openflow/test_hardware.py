@@ -63,8 +63,8 @@ def test_a_meter_that_the_switch_alters_is_reported_once(caplog):
     rig = Rig(DIAMOND, limits=Limits(meter_step=250)).start()
     rig.run(80)
     assert warnings(caplog) == [
-        "switch 1 will not keep meter 1003 kbps rate=5700 burst=285 as sent; "
-        "it holds kbps rate=5750 burst=285"
+        "switch 1 will not keep meter 1003 kbps rate=5700 burst=171 as sent; "
+        "it holds kbps rate=5750 burst=171"
     ]
 
 

@@ -1,47 +1,15 @@
 """The real process and framework, with fake switches on real sockets."""
 
 import os
-import shutil
 import signal
 import socket
 import subprocess
-import sys
-from collections import Counter
 from pathlib import Path
 
 import pytest
 
-from jcrs_ryu.formats.loader import load_scenario
-from tests.fakes import packets
-from tests.fakes.fabric import build
-from tests.fakes.sockets import SocketFabric, free_port, running
-
-JCRS = [sys.executable, "-m", "jcrs_ryu"]
-
-
-def ryu_manager():
-    found = os.environ.get("JCRS_TEST_RYU_MANAGER") or shutil.which(
-        "ryu-manager", path=Path(sys.executable).parent
-    )
-    return found or pytest.skip("Ryu needs Python 3.9; tests/run.sh sets it up where there is one")
-
-
-@pytest.fixture
-def diamond():
-    fabric = SocketFabric()
-    fabric.host = build(fabric, load_scenario("diamond"))
-    yield fabric
-    fabric.close()
-
-
-def follows_the_plan(fabric):
-    left, right = fabric.host["left"], fabric.host["right"]
-    for host in (left, right):
-        fabric.send(host, packets.arp(host.mac, host.address, host.address))
-    fabric.pump()
-    journeys = [fabric.send(left, left.packet_to(right, flow)) for flow in range(64)]
-    paths = Counter(tuple(journey.switches) for journey in journeys if journey.hosts == [right])
-    return paths == {(1, 2, 4): 43, (1, 3, 4): 21} and fabric.switches[1].meters
+from tests.app.conftest import follows_the_plan
+from tests.processes import JCRS, free_port, running, ryu_manager
 
 
 def listening_addresses(port):

@@ -15,10 +15,8 @@ import pytest
 
 from jcrs_ryu.formats import scenario_yaml
 from jcrs_ryu.formats.loader import load_scenario
-from tests.fakes.sockets import free_port, running
-from tests.test_app import JCRS, diamond, follows_the_plan, ryu_manager  # noqa: F401
-
-# ruff: noqa: F811
+from tests.app.conftest import follows_the_plan
+from tests.processes import JCRS, free_port, running, ryu_manager
 
 
 def session_kbps(fabric):

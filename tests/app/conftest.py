@@ -1,0 +1,26 @@
+from collections import Counter
+
+import pytest
+
+from jcrs_ryu.formats.loader import load_scenario
+from tests.fakes import packets
+from tests.fakes.fabric import build
+from tests.fakes.sockets import SocketFabric
+
+
+@pytest.fixture
+def diamond():
+    fabric = SocketFabric()
+    fabric.host = build(fabric, load_scenario("diamond"))
+    yield fabric
+    fabric.close()
+
+
+def follows_the_plan(fabric):
+    left, right = fabric.host["left"], fabric.host["right"]
+    for host in (left, right):
+        fabric.send(host, packets.arp(host.mac, host.address, host.address))
+    fabric.pump()
+    journeys = [fabric.send(left, left.packet_to(right, flow)) for flow in range(64)]
+    paths = Counter(tuple(journey.switches) for journey in journeys if journey.hosts == [right])
+    return paths == {(1, 2, 4): 43, (1, 3, 4): 21} and fabric.switches[1].meters
