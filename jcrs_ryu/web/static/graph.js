@@ -21,7 +21,9 @@ const STYLE = [
   { selector: "edge", style: {
     "curve-style": "bezier", "control-point-step-size": 16, width: "data(width)", "line-color": "data(colour)",
     "target-arrow-shape": "triangle", "target-arrow-color": "data(colour)", "arrow-scale": 0.7,
-    label: "data(label)", "font-size": 10, "text-outline-color": "#fff", "text-outline-width": 2, "min-zoomed-font-size": 6,
+    // Near the tail, since links that cross mostly do so at their middles.
+    "source-label": "data(label)", "source-text-offset": 30,
+    "font-size": 10, "text-outline-color": "#fff", "text-outline-width": 2, "min-zoomed-font-size": 6,
   } },
   { selector: "edge[?drained]", style: { "line-style": "dashed" } },
   { selector: "[?faded]", style: { opacity: 0.18 } },
