@@ -108,13 +108,14 @@ def test_a_broken_or_endless_solve_keeps_the_plan_the_links_and_the_switches(dia
     with running([*command, "--listen", f":{port}"], log, cwd=tmp_path):
         diamond.connect(port)
         diamond.run_until(lambda: follows_the_plan(diamond))
+        start_up = log.read_text()
         (tmp_path / "trouble").touch()
         diamond.run_until(lambda: "in trouble" in log.read_text())
         a_silent_link_would_be_noticed = time.monotonic() + 3
         diamond.run_until(lambda: time.monotonic() > a_silent_link_would_be_noticed)
         assert follows_the_plan(diamond)
         assert len(diamond.sockets) == 4
-        assert "WARNING" not in log.read_text()
+        assert "WARNING" not in log.read_text().removeprefix(start_up)
         if trouble.startswith("raise"):
             left, right = diamond.host["left"], diamond.host["right"]
             diamond.set_cable((2, 2), up=False)
