@@ -43,10 +43,15 @@ class Codec:
         self._protocol = ProtocolDesc(version)
         self.ofp, self._parser = self._protocol.ofproto, self._protocol.ofproto_parser
         # Many switches get the same message, and the framework takes long to build one.
-        self.change = lru_cache(maxsize=8192)(self._change)
+        self._shared_change = lru_cache(maxsize=8192)(self._change)
         self.request = lru_cache(maxsize=1024)(self._serialise)
         self._bucket = lru_cache(maxsize=16384)(self._serialise_bucket)
         self._packet_out_head = lru_cache(maxsize=1024)(self._serialise_packet_out)
+
+    def change(self, key: Key, rule: Rule | None, exists: bool) -> bytes:
+        """Return the message that sets a rule, or deletes it if it is None."""
+        build = self._change if isinstance(rule, Group) and rule.splits else self._shared_change
+        return build(key, rule, exists)
 
     def packet_out(self, ports: tuple[int, ...], data: bytes) -> bytes:
         return extended(self._packet_out_head(ports), data)
@@ -108,7 +113,6 @@ class Codec:
         return {"in_port": self.ofp.OFPP_CONTROLLER}
 
     def _change(self, key: Key, rule: Rule | None, exists: bool) -> bytes:
-        """Return the message that sets a rule, or deletes it if it is None."""
         if isinstance(key, FlowKey):
             return self._flow_mod(key, rule if isinstance(rule, Flow) else None)
         verb = "DELETE" if rule is None else "MODIFY" if exists else "ADD"

@@ -48,8 +48,8 @@ def wanted_rules(intent: Intent, dpid: int, profile: Profile, meter_ids: Mapping
     basis = zlib.crc32(dpid.to_bytes(8, "big")) if profile.hashes else None
     for route_id, buckets in switch.routes.items():
         inline = route_id in switch.ungrouped or not profile.groups
-        group = Group(buckets[:1], inline=True) if inline else _group(buckets, profile.watches, basis)
-        rules[_group_key(route_id)] = group
+        group = Group(buckets[:1], inline=True) if inline else Group(buckets, profile.watches, basis)
+        rules[_group_key(route_id)] = group if group.splits else _shared(group)
 
     first = profile.only_table or METER
     rules[FlowKey(first, _PROBE, match(eth_type=frames.LLDP))] = _to_controller(PROBE_COOKIE, meter_ids)
@@ -152,7 +152,9 @@ def _routes(intent: Intent, dpid: int) -> Iterator[tuple[str, int | None, int | 
 
 
 # Each switch has a rule for every switch and every host. Most are alike, so they share one object.
-_group = lru_cache(maxsize=16384)(Group)
+@lru_cache(maxsize=16384)
+def _shared(group: Group) -> Group:
+    return group
 
 
 @lru_cache(maxsize=16384)

@@ -58,6 +58,11 @@ class Group(NamedTuple):
     inline: bool = False
     mixed: bool = False
 
+    @property
+    def splits(self) -> bool:
+        """Such a group's order of buckets is its switch's own, so a cache of them would only fill up."""
+        return len(self.buckets) > 1
+
 
 class MeterKey(NamedTuple):
     id: int
