@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import contextlib
 import gc
 import logging
 import socket
@@ -11,6 +12,7 @@ import threading
 import time
 from typing import Any, NoReturn
 
+from jcrs_ryu.openflow.admission import release
 from jcrs_ryu.openflow.framework import App, app_manager, connections, ofp_handler
 from jcrs_ryu.openflow.tls import SecureSocket
 
@@ -48,9 +50,21 @@ def serve(
         threading.Thread(target=_converse, args=(connection, address, tls), daemon=True).start()
 
 
+class _Datapath(connections.Datapath):
+    """os-ken reports a closed connection only once its sender ends, and an idle sender never would."""
+
+    def _recv_loop(self) -> None:
+        try:
+            super()._recv_loop()
+        finally:
+            release(self)
+
+
 def _converse(connection: socket.socket, address: Any, tls: ssl.SSLContext | None) -> None:
     try:
-        connections.datapath_connection_factory(SecureSocket(connection, tls) if tls else connection, address)
+        stream = SecureSocket(connection, tls) if tls else connection
+        with contextlib.closing(_Datapath(stream, address)) as datapath:
+            datapath.serve()
     except Exception as error:
         logger.warning("dropped the connection from %s:%d: %s", *address[:2], error)
     finally:

@@ -48,3 +48,17 @@ def test_a_port_in_use_is_reported():
         done = subprocess.run([*JCRS, "run", "--listen", address], capture_output=True, text=True)
     assert done.returncode == 1
     assert f"cannot listen on {address}: Address already in use" in done.stderr
+
+
+def test_a_connection_that_ends_during_the_handshake_leaves_no_thread(diamond, tmp_path):
+    port, log = free_port(), tmp_path / "log"
+    with running([*JCRS, "run", "diamond", "--listen", f":{port}"], log) as process:
+        diamond.connect(port)
+        diamond.run_until(lambda: follows_the_plan(diamond))
+        threads = Path(f"/proc/{process.pid}/task")
+        before = len(os.listdir(threads))
+        for _ in range(20):
+            with socket.create_connection(("127.0.0.1", port)) as health_check:
+                assert health_check.recv(100)
+        diamond.run_until(lambda: len(os.listdir(threads)) <= before)
+    assert "dropped the connection" not in log.read_text()
