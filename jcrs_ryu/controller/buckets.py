@@ -29,8 +29,10 @@ def assign(shares: Mapping[int, float], count: int, current: Buckets, seed: int)
         if held[current[index]] > quota.get(current[index], 0):
             held[current[index]] -= 1
             buckets[index] = spare.pop()
-    # One bucket does the work of many alike, and costs the switch less.
-    return tuple(buckets) if len(set(buckets)) > 1 else (buckets[0],)
+    if len(set(buckets)) == 1:  # One bucket does the work of many alike, and costs the switch less.
+        return (buckets[0],)
+    # Equal copies would pile up in the planned, wanted and installed tables.
+    return current if tuple(buckets) == current else tuple(buckets)
 
 
 def _quotas(shares: Mapping[int, float], count: int, held: Mapping[int, int]) -> dict[int, int]:
