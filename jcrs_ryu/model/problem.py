@@ -67,8 +67,12 @@ def unreachable(network: Network, sessions: Iterable[Session]) -> list[Session]:
 
     graph = networkx.DiGraph((link.source, link.target) for link in network.links)
     graph.add_nodes_from(network.nodes)
-    components = networkx.condensation(graph)
-    component = components.graph["mapping"]
+    component = {
+        node: n for n, nodes in enumerate(networkx.strongly_connected_components(graph)) for node in nodes
+    }
+    # networkx.condensation would tie `graph` into a reference cycle, and a controller calls this for ever.
+    components = networkx.DiGraph((component[link.source], component[link.target]) for link in network.links)
+    components.add_nodes_from(component.values())
     return [
         session
         for session in sessions

@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 from dataclasses import replace
-from functools import partial
 from typing import Any, Callable
 
 from jcrs_ryu.controller.intent import PortState
@@ -14,6 +13,8 @@ from jcrs_ryu.openflow.rules import FlowKey, GroupKey, MeterKey, Rules
 
 # Only software switches have more, all alike, and their features take the framework seconds to parse.
 _FEW_TABLES = 100
+
+_Reader = Callable[["ReadBack", Any], None]
 
 
 class ReadBack:
@@ -29,28 +30,29 @@ class ReadBack:
         self.found: Rules = {}
         self.unread: set[type] = {FlowKey, GroupKey, MeterKey}
         self._codec, self._outbox, self._ports = codec, outbox, ports
-        self._readers: dict[int, Callable[[Any], None]] = {}
+        # Bound methods here would make a reference cycle, which keeps `found` until a full collection.
+        self._readers: dict[int, _Reader] = {}
         self._if_refused: dict[int, dict[str, Any]] = {}
         self._tables: list[Any] = []
         if first:
-            self._ask("OFPFeaturesRequest", self._read_features)
-            self._ask("OFPPortDescStatsRequest", self._read_ports)
-            groups = self._ask("OFPGroupFeaturesStatsRequest", self._read_group_features)
-            meters = self._ask("OFPMeterFeaturesStatsRequest", self._read_meter_features)
+            self._ask("OFPFeaturesRequest", ReadBack._read_features)
+            self._ask("OFPPortDescStatsRequest", ReadBack._read_ports)
+            groups = self._ask("OFPGroupFeaturesStatsRequest", ReadBack._read_group_features)
+            meters = self._ask("OFPMeterFeaturesStatsRequest", ReadBack._read_meter_features)
             self._if_refused = {groups: {"groups": 0}, meters: {"meters": 0}}
-        self._ask(codec.FLOWS_REQUEST, partial(self._read_rules, FlowKey, codec.read_flow))
-        self._ask("OFPGroupDescStatsRequest", partial(self._read_rules, GroupKey, codec.read_group))
-        self._ask(codec.METERS_REQUEST, partial(self._read_rules, MeterKey, codec.read_meter))
+        self._ask(codec.FLOWS_REQUEST, _rules_reader(FlowKey, codec.read_flow))
+        self._ask("OFPGroupDescStatsRequest", _rules_reader(GroupKey, codec.read_group))
+        self._ask(codec.METERS_REQUEST, _rules_reader(MeterKey, codec.read_meter))
         self.barrier = outbox.add(codec.request("OFPBarrierRequest"))
 
     def on_reply(self, reply: Any) -> None:
         if reply.xid in self._readers:
-            self._readers[reply.xid](reply)
+            self._readers[reply.xid](self, reply)
 
     def on_error(self, xid: int) -> None:
         self.profile = replace(self.profile, **self._if_refused.get(xid, {}))
 
-    def _ask(self, name: str, reader: Callable[[Any], None]) -> int:
+    def _ask(self, name: str, reader: _Reader) -> int:
         fields = {"flags": 0} if "Stats" in name else {}
         xid = self._outbox.add(self._codec.request(name, **fields))
         self._readers[xid] = reader
@@ -62,7 +64,7 @@ class ReadBack:
     def _read_features(self, reply: Any) -> None:
         self.profile = self.profile.with_table_count(reply.n_tables)
         if reply.n_tables <= _FEW_TABLES:
-            self._ask("OFPTableFeaturesStatsRequest", self._read_table_features)
+            self._ask("OFPTableFeaturesStatsRequest", ReadBack._read_table_features)
             self.barrier = self._outbox.add(self._codec.request("OFPBarrierRequest"))
 
     def _read_table_features(self, reply: Any) -> None:
@@ -84,3 +86,7 @@ class ReadBack:
         self.found.update(map(read, reply.body))
         if self._is_last(reply):
             self.unread.discard(kind)
+
+
+def _rules_reader(kind: type, read: Callable[[Any], Any]) -> _Reader:
+    return lambda reading, reply: reading._read_rules(kind, read, reply)

@@ -27,6 +27,7 @@ def serve(
     handshake = manager.instantiate(ofp_handler.OFPHandler)
     app = manager.instantiate(app_class, **arguments)
     # A large network is millions of small objects in no cycle, which the collector would keep scanning.
+    # So the controller must make no cycles as it runs: an old one may wait hours to be freed.
     gc.freeze()
     gc.set_threshold(100_000, 20, 100)
     sys.setswitchinterval(0.001)  # A message passes three threads, and each may wait this long.

@@ -32,9 +32,13 @@ class Connection(ProtocolDesc):
     def __init__(self, switch):
         super().__init__(switch.version)
         self.switch, self.id, self.address = switch, switch.dpid, ("127.0.0.1", id(self) % 60000)
-        self.socket, self.send_q = self, None
+        self.send_q = None
         self.inbox = deque()
         self.is_open, self.stalled = True, False
+
+    @property
+    def socket(self):
+        return self
 
     def send(self, data, close_socket=False):
         self.inbox.extend(wire.split_messages(data)[0])

@@ -1,4 +1,5 @@
 import copy
+import gc
 
 from jcrs_ryu.formats.loader import load_scenario
 from jcrs_ryu.openflow.rules import Flow, FlowKey, Group, GroupKey, Meter, MeterKey, match
@@ -58,6 +59,26 @@ def test_a_switch_that_reconnects_in_the_middle_of_an_update_ends_with_the_plan(
         return forwarding(rig.switches[1])
 
     assert all(after_failure(budget) == after_failure(None) for budget in range(1, 8))
+
+
+def test_replans_and_reconnections_leave_nothing_to_the_cycle_collector():
+    """The server runs it so rarely that what waits for it is a leak."""
+    rig = Rig(TRIANGLE).start()
+    gc.collect()
+    gc.disable()
+    try:
+        for up in (False, True):
+            rig.set_cable((1, 2), up=up)
+            rig.disconnect(2)
+            rig.connect(2)
+            rig.settle()
+        for _ in range(2):  # The second cuts a read-back short.
+            rig.disconnect(3)
+            rig.connect(3)
+        rig.settle()
+        assert gc.collect() == 0
+    finally:
+        gc.enable()
 
 
 def test_a_switch_that_comes_back_empty_is_filled_again():
