@@ -38,9 +38,10 @@ class Shapers:
         ]
         if qdiscs != self._qdiscs or now - self._read_at > _CLASS_SECONDS:
             self._qdiscs, self._read_at, self._rates_bps = qdiscs, now, {}
-            for kind, name, rest in qdiscs:
-                if rate_bps := rate_in(rest or self._ask("class", "dev", name), kind):
-                    self._rates_bps[name] = min(rate_bps, self._rates_bps.get(name, math.inf))
+        # A qdisc is added before its classes, so a port with no rate yet is asked again.
+        for kind, name, rest in [qdisc for qdisc in qdiscs if qdisc[1] not in self._rates_bps]:
+            if rate_bps := rate_in(rest or self._ask("class", "dev", name), kind):
+                self._rates_bps[name] = min(rate_bps, self._rates_bps.get(name, math.inf))
         return {
             endpoint: self._rates_bps[name] for endpoint, name in local.items() if name in self._rates_bps
         }

@@ -28,7 +28,7 @@ def logged(text):
     wait_until(lambda: text in LOG.read_text(), f"the log to say {text!r}", 120)
 
 
-def stock_mn(topology, summary):
+def stock_mn(topology, links):
     """Run the real `mn` script, with our checks in place of its prompt."""
     import mininet.clean
     import mininet.cli
@@ -37,7 +37,7 @@ def stock_mn(topology, summary):
     found = {}
 
     def session(net):
-        logged(summary)
+        logged(f"capacity 10 Mbit/s (shaper) on {links} links")
         ovs.enlarge_send_buffers()
         found["ping_loss"] = net.pingAll()
         sender, receiver = net.hosts[0], net.hosts[-1]
@@ -77,9 +77,8 @@ def stock_mn(topology, summary):
 
 @pytest.mark.parametrize(("topology", "links"), [("torus,3,3", 36), ("tree,2,3", 6)])
 def test_with_no_file_a_stock_mn_is_connected_and_its_traffic_is_metered(topology, links):
-    found = run_isolated(stock_mn, topology, f"{links} links, ")
+    found = run_isolated(stock_mn, topology, links)
     assert found["ping_loss"] == 0
-    assert f"capacity 10 Mbit/s (shaper) on {links} links" in found["log"]
     assert found["kbps"] == [pytest.approx(9500, rel=0.02)]
     assert not re.search("ERROR|Traceback|malformed", found["log"])
 

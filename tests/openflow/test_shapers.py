@@ -1,6 +1,7 @@
 import pytest
 
-from jcrs_ryu.openflow.shapers import rate_in
+from jcrs_ryu.controller.intent import Endpoint, PortState
+from jcrs_ryu.openflow.shapers import Shapers, rate_in
 
 
 @pytest.mark.parametrize(
@@ -16,3 +17,12 @@ from jcrs_ryu.openflow.shapers import rate_in
 )
 def test_a_shapers_rate_is_the_most_that_it_lets_through(kind, text, rate_bps):
     assert rate_in(text, kind) == rate_bps
+
+
+def test_a_qdisc_read_before_its_class_was_added_is_read_again_at_once(monkeypatch):
+    answers = {"qdisc": "qdisc htb 5: dev lo root refcnt 2", "class": ""}
+    monkeypatch.setattr(Shapers, "_ask", lambda _, what, *where: answers[what])
+    shapers, ports = Shapers(), {Endpoint(1, 1): PortState(1, "lo", "00:00:00:00:00:00", True, 1e10)}
+    assert shapers.read(ports, 0) == {}
+    answers["class"] = "class htb 5:1 root rate 10Mbit ceil 10Mbit"
+    assert shapers.read(ports, 1) == {Endpoint(1, 1): 10e6}
