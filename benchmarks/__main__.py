@@ -9,6 +9,7 @@ from jcrs_ryu.solver.compilation.jit import wait_for_compiler
 
 NAMES = (
     "ordinary",
+    "bursts",
     "placement",
     "scores",
     "reaction",

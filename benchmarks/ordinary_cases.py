@@ -53,14 +53,14 @@ def cases() -> dict[str, Case]:
     for shape in _DUMBBELLS:
         found["dumbbell-{}M-{}x{}-{}".format(*shape)] = _dumbbell_case(*shape)
     found["parking-lot"] = Case(
-        _line(10, [(1, 4, 1), (1, 2, 1), (2, 3, 1), (3, 4, 1)]),
+        line(10, [(1, 4, 1), (1, 2, 1), (2, 3, 1), (3, 4, 1)]),
         replace(_NO_FILE, flows=1),
-        [thresholds.geometric_mean, thresholds.resent],
+        [thresholds.geometric_mean(), thresholds.resent],
     )
     for name in LAB_SCENARIOS:
         headline = [thresholds.score(0.93), thresholds.tail_delay] if name == B4_CASE else []
         found[f"shipped-{name}"] = Case(
-            load_scenario(name), Load(seconds=WINDOW_SECONDS), [thresholds.geometric_mean, *headline]
+            load_scenario(name), Load(seconds=WINDOW_SECONDS), [thresholds.geometric_mean(), *headline]
         )
     for delay_ms in (0, 20):
         for shape in _KERNEL_DUMBBELLS:
@@ -88,18 +88,18 @@ def cases() -> dict[str, Case]:
 
 def dumbbell(mbps: float, weights: Sequence[float], delay_ms: float = 0) -> Scenario:
     """Return two switches on one link, with a session of each weight across it. The delay is one way."""
-    return _line(mbps, [(1, 2, weight) for weight in weights], delay_ms)
+    return line(mbps, [(1, 2, weight) for weight in weights], delay_ms)
 
 
 def _dumbbell_case(mbps: int, sessions: int, flows: int, congestion_control: str, delay_ms: int = 0) -> Case:
     return Case(
         dumbbell(mbps, [1] * sessions, delay_ms),
         replace(_NO_FILE, flows=flows, congestion_control=congestion_control),
-        [thresholds.geometric_mean, thresholds.total, *([thresholds.resent] if flows <= 4 else [])],
+        [thresholds.geometric_mean(), thresholds.total(), *([thresholds.resent] if flows <= 4 else [])],
     )
 
 
-def _line(mbps: float, sessions: Sequence[tuple[int, int, float]], delay_ms: float = 0) -> Scenario:
+def line(mbps: float, sessions: Sequence[tuple[int, int, float]], delay_ms: float = 0) -> Scenario:
     """Return switches in a line. A session is its first switch, its last and its weight, on its own hosts."""
     names = [f"s{number}" for number in range(1, max(last for _, last, _ in sessions) + 1)]
     edges = (Edge(a, b, mbps * MBPS, delay_seconds=delay_ms / 1000) for a, b in zip(names, names[1:]))

@@ -1,8 +1,9 @@
-"""What jcrs must reach beside ECMP in `benchmarks ordinary`. Each check reads medians over the runs."""
+"""What jcrs must reach beside ECMP in the lab's benchmarks. Each check reads medians over the runs."""
 
 from __future__ import annotations
 
 import math
+from collections.abc import Sequence
 from statistics import median
 from typing import Callable, NamedTuple
 
@@ -10,11 +11,12 @@ from jcrs_ryu.lab.result import Result
 
 
 class Outcome(NamedTuple):
-    """One case's results, with each session's goodput at the optimum, which is its fair share."""
+    """One case's results, with each session's fair share, which is its goodput at the optimum, and kind."""
 
     ecmp: Result
     jcrs: Result
     optimum_bps: list[float]
+    traffic: Sequence[str] = ()
 
 
 class Check(NamedTuple):
@@ -44,18 +46,38 @@ def total_bps(result: Result) -> float:
     return median(sum(run.goodputs_bps) for run in result.runs)
 
 
-def geometric_mean(outcome: Outcome) -> list[Check]:
-    """The unweighted geometric mean of goodput, over ECMP's."""
-    ecmp, jcrs = (
-        median(math.prod(bps ** (1 / len(run.goodputs_bps)) for bps in run.goodputs_bps) for run in each.runs)
-        for each in (outcome.ecmp, outcome.jcrs)
-    )
-    return [Check("geometric mean", _ratio(jcrs, ecmp), least=0.97)]
+def geometric_mean(least: float = 0.97) -> Threshold:
+    """Return the threshold on the unweighted geometric mean of goodput, over ECMP's."""
+
+    def mean_bps(result: Result) -> float:
+        return median(
+            math.prod(bps ** (1 / len(run.goodputs_bps)) for bps in run.goodputs_bps) for run in result.runs
+        )
+
+    return lambda outcome: [
+        Check("geometric mean", _ratio(mean_bps(outcome.jcrs), mean_bps(outcome.ecmp)), least)
+    ]
 
 
-def total(outcome: Outcome) -> list[Check]:
-    """The total goodput, over ECMP's."""
-    return [Check("total", _ratio(total_bps(outcome.jcrs), total_bps(outcome.ecmp)), least=0.97)]
+def total(least: float = 0.97) -> Threshold:
+    """Return the threshold on the total goodput, over ECMP's."""
+    return lambda outcome: [Check("total", _ratio(total_bps(outcome.jcrs), total_bps(outcome.ecmp)), least)]
+
+
+def stream_loss(outcome: Outcome) -> list[Check]:
+    """The percentage points by which each UDP session loses more than under ECMP."""
+    losses = zip(outcome.traffic, outcome.ecmp.session_losses, outcome.jcrs.session_losses)
+    return [
+        Check("UDP loss points", 100 * (ours - theirs), most=1)
+        for kind, theirs, ours in losses
+        if kind == "udp"
+    ]
+
+
+def mean_completion(outcome: Outcome) -> list[Check]:
+    """The mean completion time of transfers and chunks, over ECMP's, if there are any."""
+    ratio = _ratio(outcome.jcrs.fct_mean_ms, outcome.ecmp.fct_mean_ms)
+    return [Check("mean completion", ratio, most=1.1)] if outcome.ecmp.transfers else []
 
 
 def resent(outcome: Outcome) -> list[Check]:

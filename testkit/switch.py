@@ -28,6 +28,7 @@ class FakeSwitch:
 
     Its faults: `port_status` may be "lost", or "stale" to tell the state before each change. The ports in
     `reported_down` are described as down, and carry traffic. It may send `unparsable_packet_ins`.
+    What leaves by a port in `counted_later` goes to a queue, whose owner calls `count` when it has left.
     """
 
     def __init__(self, dpid, clock, emit):
@@ -41,7 +42,7 @@ class FakeSwitch:
         self.clock, self._emit = clock, emit
         self.traffic, self.queued, self._flow_counts = Counter(), Counter(), {}
         self.bfd_down = set()
-        self.shapers = {}
+        self.shapers, self.counted_later = {}, set()
         self.role, self.generation = EQUAL, None
         self._put_off, self._listed = [], {}
         self.port_status, self.reported_down, self.unparsable_packet_ins = "sent", set(), False
@@ -121,7 +122,7 @@ class FakeSwitch:
     def forward(self, frame, in_port):
         """Run the pipeline, and return the ports that the frame leaves by, each with its copy."""
         packet, table, outputs = Packet(frame, in_port), self.limits.table_ids[0], []
-        self._count(in_port, "in", frame)
+        self.count(in_port, "in", frame)
         while table in self.flows and (flow := self.flows[table].flow_for(packet.frame, packet.in_port)):
             packets_seen, bytes_seen = self.counts(flow)
             self._flow_counts[flow.key] = packets_seen + 1, bytes_seen + len(packet.frame)
@@ -137,7 +138,8 @@ class FakeSwitch:
             and (port not in self.shapers or self._admit(self.shapers[port], sent.frame))
         ]
         for port, sent in outputs:
-            self._count(port, "out", sent.frame)
+            if port not in self.counted_later:
+                self.count(port, "out", sent.frame)
             self.queued[port, sent.queue] += 1
         return [(port, sent.frame) for port, sent in outputs]
 
@@ -181,7 +183,7 @@ class FakeSwitch:
                     if port == wire.CONTROLLER:
                         self.packet_in(rest[length:], wire.CONTROLLER, 0, 2**64 - 1)
                     elif self.ports.get(port):
-                        self._count(port, "out", rest[length:])
+                        self.count(port, "out", rest[length:])
                         self._emit(port, rest[length:])
             elif kind == wire.MULTIPART:
                 self._multipart(xid, body)
@@ -218,7 +220,7 @@ class FakeSwitch:
     def _send(self, kind, xid, body=b""):
         self.to_controller.append(wire.message(self.version, kind, xid, body))
 
-    def _count(self, port, side, frame):
+    def count(self, port, side, frame):
         self.traffic[port, side, "bytes"] += len(frame)
         self.traffic[port, side, "packets"] += 1
 

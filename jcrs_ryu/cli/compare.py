@@ -23,6 +23,8 @@ if TYPE_CHECKING:
     from jcrs_ryu.lab.result import Result
 
 DEFAULT_SECONDS = 10.0
+# A drawn mix is measured for several of its longest periods.
+DRAWN_SECONDS = 20.0
 # Unless --duration is given, the run lasts until this many short transfers have started: two above the p95.
 MIN_TRANSFERS = 40
 
@@ -33,8 +35,8 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     parser.add_argument(
         "--workload",
         choices=list(WORKLOADS),
-        help="32 long flows a session, one, 300 kB transfers, those beside long flows, UDP, or one flow from "
-        "each host to a random or a fixed other (default long)",
+        help="32 long flows a session, one, 300 kB transfers, those beside long flows, UDP, one flow from "
+        "each host to a random or a fixed other, or a mix of senders that come and go (default long)",
     )
     parser.add_argument(
         "--stride", metavar="N", help="host n sends to host n + N (default half of the hosts)"
@@ -54,7 +56,8 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     parser.add_argument(
         "--duration",
         metavar="SECONDS",
-        help=f"to measure each scheme (default 10, or up to 60 to fit {MIN_TRANSFERS} short transfers)",
+        help="to measure each scheme "
+        f"(default 10; 20 for bursts; up to 60 to fit {MIN_TRANSFERS} short transfers)",
     )
     parser.add_argument(
         "--flows", metavar="N", help="flows a session (default 32; 4 for mixed; 1 for few and patterns)"
@@ -72,6 +75,7 @@ def execute(args: argparse.Namespace) -> int:
     from jcrs_ryu.lab import kernel, requirements
     from jcrs_ryu.lab.comparison import Comparison
     from jcrs_ryu.lab.load import Load
+    from jcrs_ryu.lab.mixes import draw_habits
     from jcrs_ryu.lab.traffic import MAX_FLOWS
     from jcrs_ryu.solver.compilation.jit import wait_for_compiler
 
@@ -81,7 +85,8 @@ def execute(args: argparse.Namespace) -> int:
         seed = parse_integer(args.seed)
     scenario = _pattern(args, name, seed) if workload.pattern else options.scenario_with_sessions(args)
     with located("--duration"):
-        seconds = DEFAULT_SECONDS if args.duration is None else parse_duration(args.duration)
+        usual_seconds = DRAWN_SECONDS if workload.drawn else DEFAULT_SECONDS
+        seconds = usual_seconds if args.duration is None else parse_duration(args.duration)
     flows = workload.flows if args.flows is None else options.count("--flows", args.flows, MAX_FLOWS)
     repeats = options.count("--repeats", args.repeats, 1000)
     with located("--cc"):
@@ -96,6 +101,7 @@ def execute(args: argparse.Namespace) -> int:
         congestion_control=args.cc,
         seed=seed,
         agents=args.enforce == "hosts",
+        habits=draw_habits(scenario, seed, args.cc) if workload.drawn else {},
     )
     with_workload, traffic = workload.apply(scenario)
     comparison = Comparison(with_workload, load, traffic, MIN_TRANSFERS if args.duration is None else 0)
@@ -143,6 +149,8 @@ def _workload(args: argparse.Namespace) -> str:
         raise InputError(f"--traffic {args.traffic} contradicts --workload {name}; give only --workload")
     if args.flows and WORKLOADS[name].traffic == "short":
         raise InputError("--flows counts long flows, and --workload short has none; try --workload mixed")
+    if args.flows and WORKLOADS[name].drawn:
+        raise InputError("--workload bursts draws each session's flows; for another mix, change --seed")
     if args.stride and name != "stride":
         raise InputError("--stride is for --workload stride")
     return name

@@ -13,7 +13,14 @@ if TYPE_CHECKING:
     from jcrs_ryu.lab.comparison import Comparison
     from jcrs_ryu.lab.result import Result
 
-_SHORT_KEYS = ("fct_p50_ms", "fct_p95_ms", "transfers", "unfinished_transfers", "completion_times_ms")
+_SHORT_KEYS = (
+    "fct_mean_ms",
+    "fct_p50_ms",
+    "fct_p95_ms",
+    "transfers",
+    "unfinished_transfers",
+    "completion_times_ms",
+)
 _SAMPLE_KEYS = ("round_trips_ms", "link_uses", "completion_times_ms")
 
 
@@ -32,7 +39,10 @@ def _entry(comparison: Comparison, sessions: Sequence[Session], result: Result) 
         "traffic": comparison.traffic.values(),
         "resent_share": entry.pop("session_resent_shares"),
         "rtt_p50_ms": entry.pop("session_rtts_p50_ms"),
+        "loss": entry.pop("session_losses"),
     }
+    if comparison.load.habits:
+        columns["habit"] = [vars(comparison.load.habit_of(name)) for name in comparison.traffic]
     runs, series = entry.pop("runs"), entry.pop("series")
     entry["total_bps"] = sum(result.goodputs_bps)
     entry["sessions"] = [
@@ -52,15 +62,15 @@ def table(comparison: Comparison, results: Mapping[str, Result]) -> list[list[st
     """Return the summary's rows, header first, with a column for the optimum and one for each scheme."""
     columns = [comparison.optimum_bps, *(result.goodputs_bps for result in results.values())]
     rows = [["goodput, Mbit/s", "optimum", *results]]
-    rows += [
-        [name, *(f"{bps / MBPS:.2f}" for bps in row)] for name, *row in zip(comparison.traffic, *columns)
-    ]
+    habits = comparison.load.habits
+    names = [f"{name}: {habits[name]}" if name in habits else name for name in comparison.traffic]
+    rows += [[name, *(f"{bps / MBPS:.2f}" for bps in row)] for name, *row in zip(names, *columns)]
     rows.append(["total", *(f"{sum(column) / MBPS:.2f}" for column in columns)])
 
     def add(label: str, cell: Callable[[Result], str], optimum: str = "") -> None:
         rows.append([label, optimum, *map(cell, results.values())])
 
-    if comparison.load.udp_bps:
+    if "udp" in comparison.traffic.values():
         add("loss", lambda result: f"{result.loss:.1%}")
     else:
         add("resent", lambda result: f"{result.resent_share:.1%}")
@@ -70,7 +80,8 @@ def table(comparison: Comparison, results: Mapping[str, Result]) -> list[list[st
         add("score, best less worst", lambda result: f"{result.score_spread:.2f}")
     add("RTT p50, ms", lambda result: _milliseconds(result.rtt_p50_ms))
     add("RTT p95, ms", lambda result: _milliseconds(result.rtt_p95_ms))
-    if comparison.load.short_transfers:
+    if comparison.load.short_transfers or results["jcrs"].transfers:
+        add("completion mean, ms", lambda result: _milliseconds(result.fct_mean_ms))
         add("completion p50, ms", lambda result: _milliseconds(result.fct_p50_ms))
         add("completion p95, ms", lambda result: _milliseconds(result.fct_p95_ms))
         add("unfinished", lambda result: f"{result.unfinished_transfers} of {result.transfers}")

@@ -2,18 +2,19 @@
 
 from __future__ import annotations
 
-import math
 from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import replace
+from statistics import fmean
 
 import numpy as np
 
 from jcrs_ryu.lab.layout import lay_out, with_distinct_senders
 from jcrs_ryu.lab.load import TRANSFER_BYTES, Load
 from jcrs_ryu.lab.measurement import Measurement
+from jcrs_ryu.lab.messages import completion_seconds
+from jcrs_ryu.lab.mixes import capped
 from jcrs_ryu.lab.result import Result, percentile_ms
-from jcrs_ryu.lab.short_transfers import completion_seconds
-from jcrs_ryu.lab.timeline import phases
+from jcrs_ryu.lab.timeline import between_pauses, phases
 from jcrs_ryu.lab.traffic import Segments, goodput_share
 from jcrs_ryu.lab.trial import run_trial
 from jcrs_ryu.model.errors import InputError, RunError, located, require_distinct
@@ -37,6 +38,7 @@ class Comparison:
     """A scenario and its traffic, ready to run under any scheme.
 
     `traffic` gives a session's kind by its name: "udp", "short", or by default "tcp" for long flows.
+    A session that has a habit in the `load` sends by that, and its kind is "udp" or "tcp".
     The window is stretched until it holds `min_transfers` short transfers, if there are any; `load` is
     what results. `optima_bps` is each session's goodput at each phase's optimum: full capacity, less only
     headers. `optimum_bps` is its mean over the run.
@@ -51,7 +53,8 @@ class Comparison:
             )
         self.scenario = with_distinct_senders(scenario)
         routes, sessions = lay_out(self.scenario).routes, self.scenario.sessions
-        self.traffic = {s.name: _selected_kind(s, (traffic or {}).get(s.name, "tcp")) for s in sessions}
+        kinds = {**(traffic or {}), **{n: "udp" for n, own in load.habits.items() if own.kind == "stream"}}
+        self.traffic = {s.name: _selected_kind(s, kinds.get(s.name, "tcp")) for s in sessions}
         listeners = (
             f"port {route.selectors.port} at {route.receiver.node}"
             for route in routes.values()
@@ -61,12 +64,16 @@ class Comparison:
             require_distinct("the receiver", listeners)
         shares = {name: goodput_share(routes[name], kind) for name, kind in self.traffic.items()}
         load = self._with_short_transfers(load, min_transfers)
+        habits = {name: load.habit_of(name) for name in self.traffic}
         offers_bps = {
-            name: 8 * TRANSFER_BYTES * count / load.seconds / shares[name]
-            for name, count in load.short_transfers.items()
+            name: habit.rate_bps / (1 if habit.kind == "stream" else shares[name])
+            for name, habit in habits.items()
+            if habit.rate_bps
         }
-        self.phases = list(phases(self.scenario, load.seconds))
-        rates_bps = np.array([_optimum(_capped(p.problem, offers_bps), sessions) for p in self.phases])
+        self.phases = [
+            part for whole in phases(self.scenario, load.seconds) for part in between_pauses(whole, habits)
+        ]
+        rates_bps = np.array([_optimum(capped(p.problem, offers_bps), sessions) for p in self.phases])
         self.optima_bps = rates_bps * list(shares.values())
         lengths = [phase.end_seconds - phase.start_seconds for phase in self.phases]
         self.optimum_bps: list[float] = np.average(self.optima_bps, axis=0, weights=lengths).tolist()
@@ -75,7 +82,7 @@ class Comparison:
         udp_bps = {
             session.name: min(UDP_EXCESS * float(bps), session.max_rate_bps)
             for session, bps in zip(sessions, rates_bps.max(axis=0))
-            if self.traffic[session.name] == "udp"
+            if self.traffic[session.name] == "udp" and session.name not in load.habits
         }
         self.load = replace(load, udp_bps=udp_bps)
 
@@ -115,6 +122,8 @@ class Comparison:
             unfinished_transfers=sum(not finished for _, finished in measured.completions),
             completion_times_ms=_in_ms(completions),
             session_resent_shares=[_lost_share([segments]) for segments in tcp],
+            session_losses=[_lost_share([segments]) for segments in measured.segments],
+            fct_mean_ms=1000 * fmean(completions) if completions else None,
             session_rtts_p50_ms=[percentile_ms(own, 50) for own in measured.round_trips_seconds],
         )
 
@@ -150,16 +159,6 @@ def _selected_kind(session: Session, kind: str) -> str:
     if protocol == PROTOCOLS["udp"]:
         return "udp"
     return "tcp" if protocol and kind == "udp" else kind
-
-
-def _capped(problem: Problem, offers_bps: Mapping[str, float]) -> Problem:
-    """Return the problem in which no session gets more than it offers."""
-    sessions = []
-    for session in problem.sessions:
-        most_bps = min(session.max_rate_bps, offers_bps.get(session.name, math.inf))
-        least_bps = min(session.min_rate_bps, most_bps)
-        sessions.append(replace(session, min_rate_bps=least_bps, max_rate_bps=most_bps))
-    return replace(problem, sessions=tuple(sessions))
 
 
 def _optimum(problem: Problem, sessions: Sequence[Session]) -> list[float]:

@@ -10,7 +10,7 @@ from typing import Any
 
 from jcrs_ryu.lab import latency
 from jcrs_ryu.lab.cpu import CpuMeter
-from jcrs_ryu.lab.short_transfers import Completion, ShortTransfers
+from jcrs_ryu.lab.messages import Completion, Messages
 from jcrs_ryu.lab.sources import Source
 from jcrs_ryu.lab.testbed import Testbed
 from jcrs_ryu.lab.traffic import Segments
@@ -25,7 +25,7 @@ DRAIN_SECONDS = 10.0
 class Measurement:
     """The raw figures of one window. The first three hold an entry for each session, in order.
 
-    `completions` are those of all short transfers. `cpu_load` is 1 when there is none to spare.
+    `completions` are those of all transfers and chunks. `cpu_load` is 1 when there is none to spare.
     With events, or if the load is sampled, `series` holds the end of each short interval, and each
     session's goodput in it. `link_uses` is each link's load over its capacity.
     """
@@ -55,9 +55,8 @@ def measure(
     """Measure every session for `seconds` from now, and then wait for short transfers to finish."""
     first_segments, first = [source.segments() for source in sources.values()], _received(sources)
     cpu, bits_before, started = CpuMeter(), testbed.sent_bits(), time.monotonic()
-    short = {n: source for n, source in enumerate(sources.values()) if isinstance(source, ShortTransfers)}
-    for transfers in short.values():
-        transfers.open_window()
+    for source in sources.values():
+        source.open_window()
     with ThreadPoolExecutor(1) as pool:
         played = pool.submit(_play, testbed, sources, seconds, sampled)
         round_trips = latency.probe(testbed, list(testbed.layout.routes.values()), seconds)
@@ -68,19 +67,19 @@ def measure(
     goodputs_bps = _rates(first, _received(sources))
     segments = [source.segments().since(before) for source, before in zip(sources.values(), first_segments)]
     cpu_load, cpu_limited = cpu.verdict(sum(sent for sent, _ in segments))
-    completions = _drain(list(short.values()))
-    # Count whole transfers: with only a few, one that straddles an edge of the window would skew the rate.
-    for index, transfers in short.items():
-        goodputs_bps[index], segments[index] = 8 * transfers.window_bytes() / seconds, transfers.segments()
-    for source in sources.values():
+    completions = _drain([source for source in sources.values() if isinstance(source, Messages)])
+    for index, source in enumerate(sources.values()):
         source.check()
+        # Count whole transfers: with only a few, one that straddles the window's edge would skew the rate.
+        if isinstance(source, Messages) and source.has_one_size:
+            goodputs_bps[index], segments[index] = 8 * source.window_bytes() / seconds, source.segments()
     datapath = testbed.ovs.datapath
     return Measurement(
         goodputs_bps, round_trips, segments, completions, cpu_load, cpu_limited, datapath, series, uses
     )
 
 
-def _drain(sources: list[ShortTransfers]) -> list[Completion]:
+def _drain(sources: list[Messages]) -> list[Completion]:
     """Return every transfer's outcome, when all have finished or time is up. Long flows run meanwhile."""
     deadline = time.monotonic() + DRAIN_SECONDS
     while sources:

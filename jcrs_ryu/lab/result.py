@@ -38,6 +38,8 @@ class Result:
     completion_times_ms: list[float] = field(default_factory=list)
     session_resent_shares: list[float] = field(default_factory=list)
     session_rtts_p50_ms: list[float | None] = field(default_factory=list)
+    session_losses: list[float] = field(default_factory=list)
+    fct_mean_ms: float | None = None
 
     @property
     def score_spread(self) -> float:
@@ -66,6 +68,8 @@ def medians(runs: Sequence[Result]) -> Result:
         unfinished_transfers=sum(run.unfinished_transfers for run in runs),
         session_resent_shares=[median(column) for column in zip(*(r.session_resent_shares for r in runs))],
         session_rtts_p50_ms=[*map(_median_of_known, zip(*(run.session_rtts_p50_ms for run in runs)))],
+        session_losses=[median(column) for column in zip(*(run.session_losses for run in runs))],
+        fct_mean_ms=_median_of_known(run.fct_mean_ms for run in runs),
     )
 
 

@@ -9,7 +9,7 @@ from typing import Union
 from jcrs_ryu.lab.commands import wait_until
 from jcrs_ryu.lab.datagrams import Datagrams
 from jcrs_ryu.lab.load import Load
-from jcrs_ryu.lab.short_transfers import ShortTransfers
+from jcrs_ryu.lab.messages import Messages
 from jcrs_ryu.lab.testbed import Testbed
 from jcrs_ryu.lab.timeline import late_starters
 from jcrs_ryu.lab.traffic import LongFlows
@@ -17,7 +17,7 @@ from jcrs_ryu.model.session import Session
 
 FIRST_PORT = 5201
 
-Source = Union[LongFlows, Datagrams, ShortTransfers]
+Source = Union[LongFlows, Datagrams, Messages]
 
 
 def start_sources(testbed: Testbed, load: Load, held: Container[str] = ()) -> dict[str, Source]:
@@ -36,9 +36,9 @@ def start_sources(testbed: Testbed, load: Load, held: Container[str] = ()) -> di
 
 
 def _source(testbed: Testbed, load: Load, session: Session, port: int) -> Source:
-    route = testbed.layout.routes[session.name]
-    if session.name in load.udp_bps:
-        return Datagrams(testbed, route, port, load.flows, load.udp_bps[session.name])
-    if session.name in load.short_transfers:
-        return ShortTransfers(testbed, route, port, load.short_transfers[session.name], load)
-    return LongFlows(testbed, route, port, load, session.max_rate_bps)
+    route, habit = testbed.layout.routes[session.name], load.habit_of(session.name)
+    if habit.kind == "stream":
+        return Datagrams(testbed, route, port, habit, load.warm_up_seconds)
+    if habit.kind == "steady":
+        return LongFlows(testbed, route, port, habit, session.max_rate_bps)
+    return Messages(testbed, route, port, session.name, load)

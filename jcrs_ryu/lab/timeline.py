@@ -2,10 +2,11 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterator
+from collections.abc import Iterator, Mapping
 from dataclasses import replace
 from typing import NamedTuple
 
+from jcrs_ryu.lab.habits import Habit
 from jcrs_ryu.model.cabling import Cabling
 from jcrs_ryu.model.errors import InputError
 from jcrs_ryu.model.event import SESSION_ACTIONS
@@ -52,3 +53,14 @@ def phases(scenario: Scenario, seconds: float) -> Iterator[Phase]:
             failed = (
                 failed | cables[event.target] if event.action == "fail" else failed - cables[event.target]
             )
+
+
+def between_pauses(phase: Phase, habits: Mapping[str, Habit]) -> Iterator[Phase]:
+    """Split a phase wherever a habit turns on or off. Each part lacks the sessions that are off."""
+    first, last, problem = phase
+    pausing = [habit for habit in habits.values() if habit.on_share < 1]
+    turns = (at for habit in pausing for interval in habit.on_times(first, last) for at in interval)
+    times = sorted({first, last, *turns})
+    for start, end in zip(times, times[1:]):
+        sessions = tuple(s for s in problem.sessions if habits[s.name].is_on((start + end) / 2))
+        yield Phase(start, end, replace(problem, sessions=sessions))

@@ -9,9 +9,9 @@ from typing import NamedTuple
 
 from jcrs_ryu.lab import tcp_info
 from jcrs_ryu.lab.commands import start, wait_until
+from jcrs_ryu.lab.habits import Habit
 from jcrs_ryu.lab.isolation import SCRATCH
 from jcrs_ryu.lab.layout import Host, Route
-from jcrs_ryu.lab.load import Load
 from jcrs_ryu.lab.testbed import Testbed
 from jcrs_ryu.model.errors import RunError
 
@@ -50,10 +50,10 @@ class LongFlows:
     """
 
     def __init__(
-        self, testbed: Testbed, route: Route, port: int, load: Load, max_bps: float = math.inf
+        self, testbed: Testbed, route: Route, port: int, habit: Habit, max_bps: float = math.inf
     ) -> None:
-        self._route, self._port, self._flows, self._max_bps = route, port, load.flows, max_bps
-        self._testbed, self._congestion_control = testbed, load.congestion_control
+        self._route, self._port, self._flows, self._max_bps = route, port, habit.flows, max_bps
+        self._testbed, self._congestion_control = testbed, habit.congestion_control
         self._on_sender, self._on_receiver = testbed.on(route.sender), testbed.on(route.receiver)
         self._log = SCRATCH / f"iperf3-{port}.log"
         self._processes: list[subprocess.Popen[bytes]] = []
@@ -82,6 +82,9 @@ class LongFlows:
             process.kill()
             process.wait()
         self._listen()
+
+    def open_window(self) -> None:
+        """Do nothing: they send the same at all times."""
 
     def is_flowing(self) -> bool:
         """Return whether data has been sent, which iperf3 does only once every flow is open."""

@@ -23,7 +23,7 @@ def run_trial(scenario: Scenario, load: Load) -> Measurement:
 
 
 def _trial(scenario_text: str, load_fields: dict[str, Any]) -> dict[str, Any]:
-    scenario, load = scenario_yaml.read(scenario_text, "scenario"), Load(**load_fields)
+    scenario, load = scenario_yaml.read(scenario_text, "scenario"), Load.from_json(load_fields)
     testbed, controller = controlled_testbed(
         lay_out(scenario),
         load.controller_scenario(scenario),

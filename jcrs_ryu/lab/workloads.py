@@ -15,13 +15,15 @@ class Workload(NamedTuple):
     """What every session sends: `traffic` is "tcp" for long flows, "udp", or "short" for short transfers.
 
     With `short_beside`, each session also gets a neighbour that sends short transfers. A `pattern` replaces
-    the sessions by one from each host, as `patterns.py` makes them.
+    the sessions by one from each host, as `patterns.py` makes them. If it is `drawn`, each session sends
+    by a habit of its own, from `mixes.py`.
     """
 
     traffic: str
     flows: int
     short_beside: bool = False
     pattern: bool = False
+    drawn: bool = False
 
     def apply(self, scenario: Scenario) -> tuple[Scenario, dict[str, str]]:
         """Return the scenario to run, and the traffic of each of its sessions, by name."""
@@ -39,6 +41,7 @@ WORKLOADS = {
     "udp": Workload("udp", flows=32),
     "permutation": Workload("tcp", flows=1, pattern=True),
     "stride": Workload("tcp", flows=1, pattern=True),
+    "bursts": Workload("tcp", flows=1, drawn=True),
 }
 
 

@@ -13,7 +13,7 @@ from jcrs_ryu.lab.isolation import run_isolated
 from jcrs_ryu.lab.layout import lay_out
 from jcrs_ryu.lab.load import Load
 from jcrs_ryu.lab.measurement import Measurement
-from jcrs_ryu.lab.short_transfers import Completion
+from jcrs_ryu.lab.messages import Completion
 from jcrs_ryu.lab.testbed import controlled_testbed
 from jcrs_ryu.lab.traffic import Segments
 from jcrs_ryu.lab.trial import run_trial
