@@ -7,7 +7,6 @@ from collections.abc import Mapping
 from jcrs_ryu.controller.enforcement.interface import Enforcement
 from jcrs_ryu.controller.intent import SwitchIntent
 from jcrs_ryu.controller.measurement.estimator import Installed, Measurements
-from jcrs_ryu.controller.planning.allocation import Allocation
 from jcrs_ryu.controller.staging import Step
 from jcrs_ryu.controller.view import NetworkView
 
@@ -16,7 +15,6 @@ def installed_rules(
     confirmed: Mapping[int, SwitchIntent],
     step: Step,
     view: NetworkView,
-    allocation: Allocation,
     enforcement: Enforcement,
     measured: Measurements,
 ) -> Installed:
@@ -25,12 +23,10 @@ def installed_rules(
     tables = {**routes.tables, **{dpid: own.routes for dpid, own in confirmed.items()}}
     limits = {limit.tag: limit for own in confirmed.values() for limit in own.limits}
     entering = {flow for own in confirmed.values() for flow in own.counted} if routes.placed else ()
-    queued = {tag for own in measured.agents.values() for tag, has_queue in own.items() if has_queue}
     return Installed(
         tables,
         {tag: limit for tag, limit in limits.items() if tag in view.by_tag},
-        allocation.targets_bps,
         {flow: own for flow, own in routes.placed.items() if flow in entering},
-        {tag: bps for tag, bps in enforcement.shaped_bps.items() if tag in queued},
+        {tag: bps for tag, bps in enforcement.shaped_bps.items() if tag in measured.queued_at_hosts},
         routes.tunnel_shares,
     )

@@ -135,7 +135,7 @@ def _safe_part(case: WorstCase, present: Rules, wanted: Rules, before: Loads, vi
 def _lowered(tag: int, limit: Limit | None, rate_bps: float, view: NetworkView) -> Limit:
     if limit:
         return limit._replace(rate_bps=rate_bps)
-    burst_bits = max(rate_bps * tuning.ROOM_BURST_SECONDS, JUMBO_FRAME_BITS)
+    burst_bits = max(rate_bps * tuning.STAGING_BURST_SECONDS, JUMBO_FRAME_BITS)
     selectors, route_id = view.by_tag[tag][0].selectors, view.stream(tag).route_id
     return Limit(tag, route_id, selectors, rate_bps, burst_bits, FULL_FRAME_BITS)
 

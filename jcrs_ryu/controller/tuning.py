@@ -164,14 +164,11 @@ ACK_FRAME_BITS, ACK_SHARE = 150 * 8, 1 / 3
 BACKLOG_SECONDS = 1.1
 # A light session's demand is taken from this many readings, which spans several gaps between bursts.
 DEMAND_READINGS = 12
-# A burst of short transfers rarely lasts this many readings, so what does is a lasting change.
-PRESSING_READINGS = 4
-# A reading this many times a light session's highest is new traffic, to be judged afresh.
-NEW_TRAFFIC_FACTOR = 10.0
-# A session that was idle in this many of its readings sends in bursts.
-GAP_READINGS = 2
-# A session is steady if this many readings differ by at most this share.
-STEADY_READINGS, STEADY_SHARE = 3, 0.25
+# A spell of being held back ends with silence, or with this many readings in which a session had room.
+DOUBTFUL_READINGS = 3
+# A spell that ended is remembered for 30 s, unless it was longer than 8 s. The second of idle link that it takes
+# to notice the end of one is little beside that.
+SPELL_MEMORY_READINGS, LONG_SPELL_READINGS = 60, 16
 # A light session is planned for this much more than it sends, so that it can grow.
 DEMAND_MARGIN_SHARE = 0.1
 # A bursty one gets this many standard deviations more, but at most its mean again. That room is what
@@ -219,6 +216,8 @@ MAX_TUNNELS = 4096
 STAGING_SLACK_SHARE = 0.05
 # With one, this much of a link is left for the rounding of meters' rates.
 METER_ROUNDING_SHARE = 0.005
+# The burst of a meter that a session gets only for an update.
+STAGING_BURST_SECONDS = 0.12
 # The longest that a switch which has not confirmed a change may hold up the next. Users expect one in 2 s.
 CONFIRM_SECONDS = 1.5
 
@@ -282,34 +281,13 @@ MIN_BURST_FRAMES = 4
 # A burst is one of these and a round trip. Few flows may all wait out a retransmission timeout of 200 ms,
 # or two. Many never all pause, and a longer burst would only fill queues.
 FEW_FLOWS_BURST_SECONDS, MANY_FLOWS_BURST_SECONDS = 0.5, 0.04
-# Beside light traffic a few flows get less, since what they burst is the queue that the light traffic meets.
-ROOM_BURST_SECONDS = 0.12
-# A light session's burst, which lets whole transfers through, and the longest of any.
-MAX_BURST_SECONDS = 2.0
-# A meter that only guards shares is this far above the session's share. TCP's own sawtooth then seldom
-# meets it, so it adds little loss. It is strict where TCP's own sharing would not be the plan's.
-SLACK_SHARE, STRICT_SLACK_SHARE = 0.1, 0.02
-# A session is given the spare capacity of its links if they stay below this utilisation.
-SPARE_UTILISATION = 0.92
-# A session that was given spare capacity returns this share of its rate at each correction, if it is needed.
-GIVE_BACK_SHARE = 0.1
-# Hashing loads links unevenly, so a session that is split over shared links leaves this share free. It does
-# so only where detours win capacity that ECMP leaves unused, which pays for it.
-SPLIT_HEADROOM_SHARE = 0.035
-# A shaper sends no bursts, so it needs less. With none, queues stand full and over 1% of segments are lost.
-SHAPED_HEADROOM_SHARE = 0.025
-# A meter is lowered by this share while its session's queueing delay is over the first time, and until it
-# is under the second.
-DRAIN_SHARE, DRAIN_QUEUE_SECONDS = 0.08, (0.08, 0.04)
-# Beside light traffic, which is what suffers from the queue, a shorter one is drained too.
-ROOM_DRAIN_QUEUE_SECONDS = (0.03, 0.015)
-# After a change, readings are ignored for this long, since they show the refill. Then every so many make
-# one correction.
-SETTLE_SECONDS, CORRECTION_READINGS = 0.6, 4
-# A dropping meter that delivers this much less than its rate has too small a bucket: few flows, and many.
-SHORTFALL_SHARE, TIGHT_SHORTFALL_SHARE = 0.1, 0.025
-# The bucket then grows by the first factor, up to the last in all. Else it shrinks back by the second.
-BURST_GROWTH, BURST_DECAY, MAX_BURST_FACTOR = 1.6, 0.97, 8.0
+# Few flows are allowed more than their share, so that one can fill the link while another pauses. Many flows
+# start below theirs, so that queues drain, and borrow the rest.
+FEW_FLOWS_SLACK_SHARE, MANY_FLOWS_SLACK_SHARE = 0.05, -0.035
+# Loans keep a session's fullest link this busy. What lies above it is how fast they shrink, in each reading.
+SET_POINT_UTILISATION = 0.985
+# An undeclared UDP stream is held to its share once it sends this many times as much.
+FLOOD_FACTOR = 1.75
 
 # --- Deadbands
 
@@ -317,7 +295,6 @@ BURST_GROWTH, BURST_DECAY, MAX_BURST_FACTOR = 1.6, 0.97, 8.0
 DELAY_DEADBAND = Deadband(below=0.05, above=0.05)
 # Each change of a demand is a new problem to solve and new meters to send.
 DEMAND_DEADBAND = Deadband(below=0.1, above=0.15)
-BURSTY_DEMAND_DEADBAND = Deadband(below=0.15, above=0.35)
 # Readings of a saturated link differ by this much, and each change of a capacity is a new plan.
 CAPACITY_DEADBAND = Deadband(below=0.015, above=0.03)
 # One-sided, so that the recent peak is held: too low a figure would fill the queue.

@@ -15,37 +15,30 @@ from jcrs_ryu.controller.view import NetworkView
 
 
 class SharedLink(NamedTuple):
-    """A link or an access link, and the traffic on it.
+    """A link or an access link and the traffic on it, as one priority class sees it.
 
     Attributes:
         is_guess: Its capacity is a guess.
-        load_bps: What it carries, or its capacity if it holds its traffic back.
-        backlogged_bps: What the backlogged sessions would put on it at their target rates.
-        light_bps: What the light sessions and any sizeable unmanaged traffic want of it.
-        backlogged: The backlogged sessions' tags, with the share of each one's traffic that crosses it.
+        load_bps: What it carried in the last reading.
+        backlogged: The class's backlogged sessions' tags, with the share of each one's traffic that crosses it.
+        backlogged_bps: What those would put on it at their target rates.
+        reserved_bps: What is held back for all other traffic.
         yields: A higher class is sending on it.
-
-    It is as one priority class sees it. A higher class's traffic counts as light, and so does what a lower
-    one is guaranteed. The rest of a lower class has to make way.
     """
 
     capacity_bps: float
     is_guess: bool
     load_bps: float
-    backlogged_bps: float
-    light_bps: float
     backlogged: Mapping[int, float]
-    yields: bool = False
+    backlogged_bps: float
+    reserved_bps: float
+    yields: bool
 
     @property
     def is_bottleneck(self) -> bool:
-        """Whether the sessions' targets would keep it busy."""
-        return self.backlogged_bps + self.light_bps > tuning.BUSY_UTILISATION * self.capacity_bps
-
-    @property
-    def is_full(self) -> bool:
-        """Whether it has no room left."""
-        return self.load_bps > tuning.FULL_UTILISATION * self.capacity_bps
+        """Whether it is busy, or the sessions' targets would make it so."""
+        most_bps = max(self.load_bps, self.backlogged_bps + self.reserved_bps)
+        return most_bps > tuning.BUSY_UTILISATION * self.capacity_bps
 
 
 def shared_links(
@@ -58,19 +51,17 @@ def shared_links(
         for priority in {session.priority for session in sessions.values()}:
             own = [tag for tag, session in sessions.items() if session.priority == priority]
             backlogged = {tag: shares[tag] for tag in own if measured.is_backlogged(tag)}
-            light_bps = sum(
-                shares[tag] * min(measured.demand_bps.get(tag, 0.0), targets_bps[tag])
-                for tag, session in sessions.items()
-                if tag not in backlogged and (session.priority >= priority or session.min_rate_bps)
-            )
+            reserved_bps, yields = unmanaged_bps, False
+            for tag in sessions.keys() - backlogged.keys():
+                # A higher class and a minimum are promises. An equal is left what it sustains.
+                other, wanted_bps = sessions[tag], measured.demand_bps.get(tag, 0.0)
+                yields |= other.priority > priority and wanted_bps > 0
+                if other.priority <= priority and not other.min_rate_bps:
+                    wanted_bps = measured.sustained_bps.get(tag, 0.0) * (other.priority == priority)
+                reserved_bps += shares[tag] * min(wanted_bps, targets_bps[tag])
+            backlogged_bps = sum(share * targets_bps[tag] for tag, share in backlogged.items())
             link = SharedLink(
-                capacity_bps,
-                is_guess,
-                load_bps,
-                sum(share * targets_bps[tag] for tag, share in backlogged.items()),
-                light_bps + unmanaged_bps * (unmanaged_bps > tuning.UNEXPLAINED_SHARE * capacity_bps),
-                backlogged,
-                any(s.priority > priority and measured.demand_bps.get(tag) for tag, s in sessions.items()),
+                capacity_bps, is_guess, load_bps, backlogged, backlogged_bps, reserved_bps, yields
             )
             for tag in own:
                 crossed[tag].append(link)
@@ -87,11 +78,9 @@ def _links(
             if share > tuning.PATH_SHARE and port in view.capacities:
                 users[port][tag] = share
     for port, tags in users.items():
-        sent = measured.rates.sent.get(port, Rate())
         unmanaged_bps = measured.unmanaged_bps.get(Direction(port, True), 0.0)
-        load_bps = view.capacities[port] if port in measured.full_links else max(sent.bps, sent.latest_bps)
+        load_bps = measured.rates.sent.get(port, Rate()).latest_bps
         yield view.capacities[port], port in view.guessed, load_bps, unmanaged_bps, tags
     for access, sharers in view.access_users:
-        rates = [measured.sessions.get(tag, Rate()) for tag in sharers]
-        load_bps = max(sum(rate.bps for rate in rates), sum(rate.latest_bps for rate in rates))
+        load_bps = sum(measured.sessions.get(tag, Rate()).latest_bps for tag in sharers)
         yield access.capacity_bps, False, load_bps, 0.0, dict.fromkeys(sharers, 1.0)

@@ -2,41 +2,97 @@
 
 from __future__ import annotations
 
+import math
 from collections.abc import Mapping
 
-from jcrs_ryu.controller.enforcement.contention import shared_links
+from jcrs_ryu.controller import tuning
 from jcrs_ryu.controller.enforcement.interface import Enforcement
-from jcrs_ryu.controller.enforcement.meter_loop import MeterLoop, Situation
-from jcrs_ryu.controller.enforcement.policy import Purpose, purpose_of
+from jcrs_ryu.controller.enforcement.law import Allowance
+from jcrs_ryu.controller.intent import Limit
 from jcrs_ryu.controller.measurement.estimator import Measurements
+from jcrs_ryu.controller.measurement.rates import Rate
+from jcrs_ryu.controller.measurement.sampling import Mix
+from jcrs_ryu.controller.protocols import FULL_FRAME_BITS, JUMBO_FRAME_BITS
 from jcrs_ryu.controller.view import NetworkView
 from jcrs_ryu.model.errors import listing
 
+_NO_METER = "It is not held back: its switch has no meter left."
+_MAXIMUM = "It is metered at its maximum rate."
+_COUNTER = "It has a meter above what its links can carry, since only a meter can count it."
+
 
 class Meters:
-    """Gives a session a meter if `policy.py` finds a purpose for one, and its switch has one to spare."""
+    """Gives a meter to each session that has a limit, if its switch has one to spare."""
 
     def __init__(self) -> None:
-        self._loops: dict[int, MeterLoop] = {}
+        # Each meter, and when its rate or burst last changed.
+        self._limits: dict[int, tuple[Limit, float]] = {}
 
     def enforce(
-        self, view: NetworkView, targets_bps: Mapping[int, float], measured: Measurements, now: float
+        self, view: NetworkView, allowances: Mapping[int, Allowance], measured: Measurements, now: float
     ) -> Enforcement:
         """Return the meters, why each session has one or not, and a warning if a switch has too few."""
         room = {dpid: switch.capabilities.meters for dpid, switch in view.topology.switches.items()}
-        before, self._loops = self._loops, {}
-        limits, reasons, left_out = {}, {}, []
-        for tag, links in shared_links(view, targets_bps, measured).items():
-            purpose, dpid = purpose_of(tag, links, view, measured), view.stream(tag).dpid
-            if purpose.protects_others and tag in measured.shaped:
-                purpose = Purpose.AGENT
-            if purpose.is_metered and room[dpid] <= 0:
-                purpose = Purpose.NO_METER
+        before, self._limits = self._limits, {}
+        reasons, left_out = {}, []
+        for tag, allowance in allowances.items():
+            rate_bps, reasons[tag], dpid = allowance.rate_bps, allowance.standing.value, view.stream(tag).dpid
+            if rate_bps == math.inf and view.counts_pairs(tag):
+                continue
+            if room[dpid] <= 0:
+                reasons[tag] = _NO_METER
                 left_out += [bound.session.name for bound in view.by_tag[tag]]
-            elif purpose.is_metered:
-                room[dpid] -= 1
-                loop = self._loops[tag] = before.get(tag) or MeterLoop(tag)
-                limits[tag] = loop.limit(Situation(purpose, links, targets_bps, view, measured, now))
-            reasons[tag] = purpose.value
+                continue
+            room[dpid] -= 1
+            if rate_bps == math.inf:
+                rate_bps, reasons[tag] = (
+                    tuning.GUESS_FACTOR * allowance.capacity_bps,
+                    f"{reasons[tag]} {_COUNTER}",
+                )
+            elif not allowance.standing.is_held:
+                reasons[tag] = _MAXIMUM
+            elif tag in measured.shaped:
+                rate_bps = min(rate_bps * (1 + tuning.AGENT_SLACK_SHARE), view.max_rate_bps(tag))
+            wanted = _sized(tag, rate_bps, view, measured)
+            self._limits[tag] = (
+                _settled(*before[tag], wanted, view, measured, now) if tag in before else (wanted, now)
+            )
         warning = f"no meter is left for session {listing(left_out)}; routed, but not limited"
+        limits = {tag: limit for tag, (limit, _) in self._limits.items()}
         return Enforcement(limits, reasons, (warning,) if left_out else ())
+
+
+def _sized(tag: int, rate_bps: float, view: NetworkView, measured: Measurements) -> Limit:
+    """A bucket must hold what accrues while the senders pause, or that part of the rate is lost."""
+    is_smooth = measured.is_backlogged(tag) and measured.mixes.get(tag, Mix()).has_many_flows
+    # Behind an agent, the longer burst covers the time that it takes to hear of a lower rate.
+    is_short = is_smooth and tag not in measured.shaped
+    pause_seconds = tuning.MANY_FLOWS_BURST_SECONDS if is_short else tuning.FEW_FLOWS_BURST_SECONDS
+    seconds = view.settings.meter_burst_seconds or pause_seconds + 2 * measured.path_delay(tag).base_seconds
+    # A frame that is larger than the bucket never passes. With offloads, one may be 64 KB.
+    rate = measured.sessions.get(tag, Rate())
+    frame_bits = max(rate.packet_bits, rate.blocked_bits, FULL_FRAME_BITS)
+    burst_bits = max(rate_bps * seconds, tuning.MIN_BURST_FRAMES * frame_bits, JUMBO_FRAME_BITS)
+    selectors, route_id = view.by_tag[tag][0].selectors, view.stream(tag).route_id
+    return Limit(tag, route_id, selectors, rate_bps, burst_bits, rate.packet_bits)
+
+
+def _settled(
+    old: Limit, set_at: float, new: Limit, view: NetworkView, measured: Measurements, now: float
+) -> tuple[Limit, float]:
+    """Return the meter to keep, and when it was set.
+
+    A METER_MOD refills the bucket, and so admits an extra burst. A meter that is dropping is therefore lowered
+    only once its excess has cost more than that.
+    """
+    new = new._replace(packet_bits=tuning.FRAME_SIZE_DEADBAND.settle(old.packet_bits, new.packet_bits))
+    rate = measured.sessions.get(old.tag, Rate())
+    is_cheaper = (old.rate_bps - new.rate_bps) * rate.since(set_at, now) < new.burst_bits
+    is_dropping = rate.since(rate.dropped_at, now) < tuning.BACKLOG_SECONDS
+    may_wait = new.rate_bps < old.rate_bps <= view.max_rate_bps(old.tag) and is_dropping and is_cheaper
+    is_close = tuning.METER_RATE_DEADBAND.settle(old.rate_bps, new.rate_bps) == old.rate_bps
+    if (is_close or may_wait) and tuning.BURST_DEADBAND.settle(
+        old.burst_bits, new.burst_bits
+    ) == old.burst_bits:
+        return new._replace(rate_bps=old.rate_bps, burst_bits=old.burst_bits), set_at
+    return new, now

@@ -6,13 +6,14 @@ import math
 from collections import defaultdict
 from collections.abc import Iterable, Mapping, Set
 from dataclasses import dataclass, field
+from functools import cached_property
 from typing import NamedTuple
 
 from jcrs_ryu.controller import tuning
 from jcrs_ryu.controller.ids import Buckets, Endpoint, FlowId
 from jcrs_ryu.controller.intent import Limit
 from jcrs_ryu.controller.l2.frames import Frame
-from jcrs_ryu.controller.measurement.demand import DemandEstimator
+from jcrs_ryu.controller.measurement.demand import DemandEstimator, Pressure
 from jcrs_ryu.controller.measurement.flow_counts import FlowCounts
 from jcrs_ryu.controller.measurement.link_loads import LinkLoadModel, Loads, PlacedFlow, weighted_sum
 from jcrs_ryu.controller.measurement.placed_shares import PlacedShares
@@ -21,7 +22,6 @@ from jcrs_ryu.controller.measurement.sampling import FlowSampler, Mix
 from jcrs_ryu.controller.measurement.unmanaged import Direction, UnmanagedTraffic
 from jcrs_ryu.controller.reports import Inherited
 from jcrs_ryu.controller.topology.delays import Delay
-from jcrs_ryu.controller.topology.distances import Distances
 from jcrs_ryu.controller.view import NetworkView
 from jcrs_ryu.plan.placement.first_fit import LARGE_SHARE
 
@@ -34,8 +34,8 @@ class Measurements:
         full_links: The links that hold their traffic back.
         sessions: What each session gets into the network, by its meter or else by its pairs of hosts.
         demand_bps: What each would send: 0 if it is idle, and infinite if it is backlogged.
+        sustained_bps: The least that each has sent in a reading lately.
         paths: The share of each session's traffic that crosses each link.
-        detoured: The backlogged sessions that take longer paths than the shortest.
         mixes: For a session that has been sampled, what kind of flows it has.
         sampled: The sessions whose packets are being sampled.
         ceiling_bps: For a session of one or two flows, the most that they could carry.
@@ -52,8 +52,8 @@ class Measurements:
     sessions: Mapping[int, Rate] = field(default_factory=dict)
     usage_bps: Mapping[int, float] = field(default_factory=dict)
     demand_bps: Mapping[int, float] = field(default_factory=dict)
+    sustained_bps: Mapping[int, float] = field(default_factory=dict)
     paths: Mapping[int, Mapping[Endpoint, float]] = field(default_factory=dict)
-    detoured: frozenset[int] = frozenset()
     mixes: Mapping[int, Mix] = field(default_factory=dict)
     sampled: frozenset[int] = frozenset()
     ceiling_bps: Mapping[int, float] = field(default_factory=dict)
@@ -63,6 +63,11 @@ class Measurements:
     placed_shares: Mapping[int, float] = field(default_factory=dict)
     agents: Mapping[str, Mapping[int, bool]] = field(default_factory=dict)
     shaped: frozenset[int] = frozenset()
+
+    @cached_property
+    def queued_at_hosts(self) -> frozenset[int]:
+        """The sessions for which an agent says that it has a queue."""
+        return frozenset(tag for own in self.agents.values() for tag, has_queue in own.items() if has_queue)
 
     def is_backlogged(self, tag: int) -> bool:
         """Say whether a session would send more if it could."""
@@ -85,7 +90,6 @@ class Installed(NamedTuple):
 
     tables: Mapping[int, Mapping[int, Buckets]] = {}
     limits: Mapping[int, Limit] = {}
-    targets_bps: Mapping[int, float] = {}
     placed: Mapping[FlowId, PlacedFlow] = {}
     queued_at_bps: Mapping[int, float] = {}
     tunnel_shares: Mapping[int, Loads] = {}
@@ -96,7 +100,6 @@ class Estimator:
 
     def __init__(self) -> None:
         self._demands: dict[int, DemandEstimator] = {}
-        self._distances: Distances | None = None
         self._model = LinkLoadModel({}, {}, Rates())
         self._most_placed: dict[int, float] = {}
         self._sampler, self._flow_counts, self._unmanaged = FlowSampler(), FlowCounts(), UnmanagedTraffic()
@@ -111,7 +114,7 @@ class Estimator:
         samples: Iterable[tuple[int, Frame, int]] = (),
     ) -> Measurements:
         """Return the measurements. A sample is a session's tag, one of its packets, and that one's bits."""
-        now, (tables, limits, targets_bps, placed, queued_at_bps, tunnel_shares) = rates.taken_at, installed
+        now, (tables, limits, placed, queued_at_bps, tunnel_shares) = rates.taken_at, installed
         for _, inherited in arrivals:
             self._sampler.inherit(inherited.bursts_seconds, now)
         for sample in samples:
@@ -126,15 +129,19 @@ class Estimator:
         full = frozenset(link for link in view.capacities if _is_full(link, view, rates, delays))
         queued = _behind_full_links(view, full, sessions, paths)
         self._demands = {tag: self._demands.get(tag) or DemandEstimator() for tag in view.by_tag}
+        lowest = min((own[0].session.priority for own in view.by_tag.values()), default=0)
         for tag, demand in self._demands.items():
             # A session that has selectors gets its meter with the first plan, and is idle until that counts.
             if tag in limits or view.can_sample(tag):
-                limit_bps = limits[tag].rate_bps if tag in limits else math.inf
-                least_bps = tuning.AGENT_BACKLOG_SHARE * queued_at_bps.get(tag, math.inf)
-                is_shaped = sessions[tag].latest_bps > least_bps
-                is_short = self._sampler.mixes.get(tag, Mix()).has_short_transfers
-                target_bps = targets_bps.get(tag, math.inf)
-                demand.update(sessions[tag], limit_bps, tag in queued, now, is_short, target_bps, is_shaped)
+                session = view.by_tag[tag][0].session
+                pressure = Pressure(
+                    limits[tag].rate_bps if tag in limits else math.inf,
+                    tag in queued,
+                    sessions[tag].latest_bps > tuning.AGENT_BACKLOG_SHARE * queued_at_bps.get(tag, math.inf),
+                    self._sampler.mixes.get(tag, Mix()).has_short_transfers,
+                    session.priority > lowest or bool(session.min_rate_bps or view.settings.headroom),
+                )
+                demand.update(sessions[tag], pressure, now)
             else:
                 demand.assume_backlogged()
         demand_bps = {tag: demand.bps for tag, demand in self._demands.items()}
@@ -151,8 +158,8 @@ class Estimator:
             sessions,
             usage_bps,
             demand_bps,
+            {tag: demand.sustained_bps for tag, demand in self._demands.items()},
             paths,
-            self._detoured(view, {tag: paths[tag] for tag, bps in demand_bps.items() if bps == math.inf}),
             dict(self._sampler.mixes),
             self._sampler.sampled,
             self._flow_counts.ceilings(view, rates, model, usage_bps, self._known_counts(view, shares), now),
@@ -176,17 +183,6 @@ class Estimator:
                 self._sampler.hurry(tag)
             elif tag in placed_shares:
                 self._most_placed[tag] = max(most, placed_shares[tag])
-
-    def _detoured(self, view: NetworkView, paths: Mapping[int, Mapping[Endpoint, float]]) -> frozenset[int]:
-        if self._distances is None or self._distances.fabric is not view.fabric:
-            self._distances = Distances(view.fabric)
-        sessions = {tag: view.by_tag[tag][0].session for tag in paths}
-        return frozenset(
-            tag
-            for tag, session in sessions.items()
-            if self._distances.stretch(session.source, session.destination, paths[tag])
-            > 1 + tuning.PATH_SHARE
-        )
 
     def _sample(self, view: NetworkView, demand_bps: Mapping[int, float], now: float) -> None:
         """Sample the backlogged sessions, and those that would be taken for backlogged but for a sample."""

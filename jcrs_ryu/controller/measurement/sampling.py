@@ -15,11 +15,16 @@ from jcrs_ryu.controller.protocols import PORT_PROTOCOLS, TCP
 
 
 class Mix(NamedTuple):
-    """At least how many long flows a session has, and whether much of it is short transfers or not TCP."""
+    """At least how many long flows a session has, whether much of it is short transfers, and what is not TCP."""
 
     long_flows: int = 0
     has_short_transfers: bool = False
-    has_datagrams: bool = False
+    datagram_share: float = 0.0
+
+    @property
+    def has_many_flows(self) -> bool:
+        """Whether some of its flows always send while others pause after a loss."""
+        return self.long_flows >= tuning.MANY_FLOWS
 
 
 @dataclass
@@ -30,10 +35,14 @@ class _Sample:
 
     def mix(self) -> Mix:
         """A flow that was opened during the sample is short, as far as the sample can tell."""
-        least = max(tuning.MIX_SHARE * sum(self.packets.values()), 1)
+        total = max(sum(self.packets.values()), 1)
         young = sum(self.packets[flow] for flow in self.opened)
         datagrams = sum(count for flow, count in self.packets.items() if flow.protocol != TCP)
-        return Mix(len(self.packets.keys() - self.opened), young > least, datagrams > least)
+        return Mix(
+            len(self.packets.keys() - self.opened),
+            young > max(tuning.MIX_SHARE * total, 1),
+            datagrams / total,
+        )
 
     def heavy(self) -> dict[FlowId, float]:
         """Return the shares of the long flows if they are few, and else of those that stand out."""
@@ -70,7 +79,7 @@ class FlowSampler:
     def inherit(self, bursts_seconds: Mapping[int, float], now: float) -> None:
         """Take the bursts of an earlier controller's meters. A short one means that it saw many flows."""
         for tag, seconds in bursts_seconds.items():
-            if seconds < tuning.ROOM_BURST_SECONDS:
+            if seconds < tuning.FEW_FLOWS_BURST_SECONDS / 2:
                 self.mixes.setdefault(tag, Mix(tuning.MANY_FLOWS))
                 self._presumed.renew(tag, now)
 
