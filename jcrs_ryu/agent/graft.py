@@ -33,24 +33,15 @@ class Graft:
 
     def attach(self) -> None:
         """Add the qdisc, with no classes yet, so that all traffic passes it untouched."""
-        qdiscs, number = self._host.netlink.qdiscs(self._interface.number), self._interface.number
+        qdiscs = self._host.netlink.qdiscs(self._interface.number)
         parent, replaced = _place_in(qdiscs)
         self.is_delayed = any(qdisc.kind == "netem" for qdisc in qdiscs)
         saved = replaced and {**replaced._asdict(), "options": replaced.options.hex()}
-        segments = next(
-            each.most_segments for each in self._host.netlink.interfaces() if each.number == number
-        )
         draft = self._file.with_suffix(".new")
-        draft.write_text(json.dumps({"version": _VERSION, "replaced": saved, "most_segments": segments}))
+        draft.write_text(json.dumps({"version": _VERSION, "replaced": saved, "most_segments": 0}))
         os.replace(draft, self._file)
-        self._interface = self._interface._replace(most_segments=segments)
         command = f"qdisc replace dev {self._interface.name} {_at(parent)} handle {HANDLE >> 16:x}: htb"
         self._host.run("tc", [command])
-
-    def limit_segments(self, count: int) -> None:
-        """Have TCP build offloaded packets of at most this many frames. A shaper sends each one at once."""
-        if self._interface.most_segments:
-            self._set_segments(min(count, self._interface.most_segments))
 
     def remove(self) -> None:
         """Undo whatever this or an earlier agent did to the interface."""
@@ -65,7 +56,7 @@ class Graft:
             above = qdiscs.get(ours.parent & 0xFFFF0000)
             if above and above.kind == "tbf":  # It drops everything until it is made to build a new queue.
                 netlink.put(above)
-        if segments and qdiscs:
+        if segments and qdiscs:  # Older agents lowered this for the whole interface.
             self._set_segments(segments)
         self._file.unlink(missing_ok=True)
 

@@ -18,18 +18,18 @@ _GETLINK, _NEWQDISC, _GETQDISC = 18, 36, 38
 _ERROR, _DONE = 2, 3
 _REQUEST, _ACK, _DUMP, _CREATE_OR_REPLACE = 0x1, 0x4, 0x300, 0x500
 _HEADER, _LINK, _QDISC = struct.Struct("=IHHII"), struct.Struct("=BxHiII"), struct.Struct("=B3xiIII")
-_IFLA_ADDRESS, _IFLA_IFNAME, _IFLA_MASTER, _IFLA_GSO_MAX_SEGS = 1, 3, 10, 40
+_IFLA_ADDRESS, _IFLA_IFNAME, _IFLA_MTU, _IFLA_MASTER = 1, 3, 4, 10
 _TCA_KIND, _TCA_OPTIONS, _TCA_STATS = 1, 2, 3
 _ETHERNET = 1
 
 
 class Interface(NamedTuple):
-    """An Ethernet interface. `most_segments` is how many frames it takes in one offloaded packet."""
+    """An Ethernet interface."""
 
     number: int
     name: str
     mac: str
-    most_segments: int
+    mtu: int
 
 
 class Qdisc(NamedTuple):
@@ -59,8 +59,8 @@ class Netlink:
         for body in self._ask(_GETLINK, _DUMP, bytes(_LINK.size)):
             (_, kind, number, _, _), found = _LINK.unpack_from(body), attributes(body[_LINK.size :])
             if kind == _ETHERNET and _IFLA_MASTER not in found:
-                (segments,) = struct.unpack("=I", found.get(_IFLA_GSO_MAX_SEGS, bytes(4)))
-                yield Interface(number, _text(found[_IFLA_IFNAME]), found[_IFLA_ADDRESS].hex(":"), segments)
+                (mtu,) = struct.unpack("=I", found[_IFLA_MTU])
+                yield Interface(number, _text(found[_IFLA_IFNAME]), found[_IFLA_ADDRESS].hex(":"), mtu)
 
     def qdiscs(self, interface: int) -> list[Qdisc]:
         """Return one interface's qdiscs."""

@@ -122,7 +122,7 @@ class Agent:
             if not self._only or interface.name in self._only
         }
         for key, shaper in list(self._shapers.items()):
-            if key not in found or found[key][:2] != shaper.interface[:2]:
+            if found.get(key) != shaper.interface:
                 with contextlib.suppress(RunError, OSError):
                     self._shapers.pop(key).restore()
         for namespace in self._hosts.keys() - pids.keys():

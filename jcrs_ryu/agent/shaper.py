@@ -3,6 +3,9 @@
 A session's class has three leaves, which take turns: TCP's data, UDP, and the rest. So a ping, a SYN or an
 ACK never waits behind data, and UDP cannot crowd TCP out. Each leaf is an fq qdisc, which is fair between
 flows. Without fq it is a FIFO, in which TCP Small Queues gives each flow an equal, small part.
+
+A shaper sends an offloaded packet of up to 64 KB all at once. So above TCP's queue is a TBF qdisc that limits
+nothing, but cuts into frames any packet that is larger than its burst. Other traffic keeps its offloads.
 """
 
 from __future__ import annotations
@@ -25,7 +28,7 @@ _TCP, _UDP, _REST = 1, 2, 3
 _FRAME_BYTES = 1514
 # The burst makes up for a late timer on a busy machine.
 _BURST_SECONDS = 0.01
-# The longest that one offloaded packet may take at the slowest session's rate.
+# The longest that one offloaded packet may take at its session's rate.
 _PACKET_SECONDS = 0.002
 # Each change costs a process, and a smaller one is within the noise of a link's load.
 _LEAST_CHANGE_SHARE = 0.003
@@ -80,7 +83,7 @@ class Shaper:
         self._rates_bps: dict[int, float] = {}
         self._counts: dict[int, tuple[float, int]] = {}
         self._filters: list[str] = []
-        self._priority, self._segments = 1, 0
+        self._priority = 1
 
     @property
     def is_attached(self) -> bool:
@@ -104,12 +107,6 @@ class Shaper:
         for name, rate_bps in limited.items():
             commands += self._set_class(name, rate_bps)
         self._host.run("tc", [*commands, *self._set_filters(shapes)])
-        frames = min(limited.values(), default=math.inf) * _PACKET_SECONDS / (8 * _FRAME_BYTES)
-        # In powers of two, so that it seldom changes. Frames that come in pairs need only half the ACKs.
-        segments = 2 ** int(math.log2(min(max(frames, 2), 2**16)))
-        if segments != self._segments:
-            self._segments = segments
-            self._graft.limit_segments(segments)
 
     def read(self, now: float) -> Mapping[str, Queue]:
         """Return the queue of each session that is being shaped."""
@@ -151,17 +148,31 @@ class Shaper:
             burst = max(round(rate_bps / 8 * _BURST_SECONDS), 2 * _FRAME_BYTES)
             options = f"rate {rate_bps:.0f}bit burst {burst} cburst {burst} quantum {_FRAME_BYTES}"
             yield self._command("class replace", 0, f"classid {_id(minor)} htb {options}")
+            if held_bps is not None:
+                yield self._cutter("change", minor)
         if held_bps is None:
             yield from self._add_leaves(minor)
+
+    def _cutter(self, verb: str, minor: int) -> str:
+        """Its burst holds two frames, since it would drop one that is larger. Its limit passes to a FIFO below."""
+        burst = max(round(self._rates_bps[minor] / 8 * _PACKET_SECONDS), 2 * (self.interface.mtu + 18))
+        options = f"rate 1tbit burst {burst} limit {self._tcp_queue_packets}"
+        return self._command(f"qdisc {verb}", minor + _TCP, f"handle {_cutter_id(minor)} tbf {options}")
+
+    @property
+    def _tcp_queue_packets(self) -> int:
+        return _QUEUE_PACKETS if self._graft.is_delayed else _TCP_QUEUE_PACKETS
 
     def _add_leaves(self, minor: int) -> Iterator[str]:
         for leaf in (_TCP, _UDP, _REST):
             # A leaf has next to no rate of its own, and borrows its session's.
             options = f"rate 1kbit ceil 100gbit cburst 4mb quantum {_FRAME_BYTES}"
             yield self._command("class add", minor, f"classid {_id(minor + leaf)} htb {options}")
-            is_long = leaf == _TCP and not self._graft.is_delayed
-            packets = _TCP_QUEUE_PACKETS if is_long else _QUEUE_PACKETS
-            yield self._command("qdisc add", minor + leaf, f"{self._leaf_kind} {packets}")
+        yield self._cutter("add", minor)
+        below_cutter = f"dev {self.interface.name} parent {_cutter_id(minor)}1"
+        yield f"qdisc add {below_cutter} {self._leaf_kind} {self._tcp_queue_packets}"
+        for leaf in (_UDP, _REST):
+            yield self._command("qdisc add", minor + leaf, f"{self._leaf_kind} {_QUEUE_PACKETS}")
         matches = []
         for ethertype, offset, no_data in _IP_VERSIONS.values():
             protocol = f"match u16 {ethertype} 0xffff at -2 match u8 {{}} 0xff at {offset}".format
@@ -194,6 +205,10 @@ class Shaper:
 
 def _id(minor: int) -> str:
     return f"{HANDLE >> 16:x}:{minor:x}"
+
+
+def _cutter_id(minor: int) -> str:
+    return f"{(HANDLE >> 16) + minor // 4:x}:"
 
 
 def _precedence(selector: Selector) -> tuple[int, ...]:

@@ -7,11 +7,12 @@ import time
 
 import pytest
 
-from jcrs_ryu.agent.hosts import Host
+from jcrs_ryu.agent.hosts import Host, namespace_of
 from jcrs_ryu.agent.shaper import Selector, Shape, Shaper
-from jcrs_ryu.lab.commands import run, wait_until
+from jcrs_ryu.lab.commands import run, start, wait_until
 from jcrs_ryu.lab.isolation import SCRATCH, run_isolated
 from jcrs_ryu.model.errors import RunError
+from jcrs_ryu.namespaces import socket_on
 from testkit import guest
 
 pytestmark = pytest.mark.lab
@@ -122,6 +123,37 @@ def classified():
 
 def test_the_longest_prefix_wins_and_rates_and_sessions_can_change():
     assert run_isolated(classified) == [True, {"broad": True, "six": True}, True]
+
+
+def largest_packets():
+    """Send TCP through a slow session and past it. Return the largest packet that left for each."""
+    host, found = interface([])
+    far = start("unshare", "--net", "sleep", "60", log=SCRATCH / "far.log")
+    wait_until(lambda: namespace_of(far.pid) != namespace_of("self"), "the namespace", 10)
+    run("ip", "link", "set", "far", "address", PEER, "netns", str(far.pid))
+    commands = "link set far up\naddress add 10.9.0.2/24 dev far\naddress add 10.9.0.3/24 dev far\n"
+    run("nsenter", "-n", "-t", str(far.pid), "ip", "-batch", "-", input=commands)
+    shaper, slow = Shaper(host, found, SCRATCH), Selector(None, None, ipaddress.ip_network("10.9.0.2/32"))
+    for rate_bps in (1e9, 10e6):
+        shaper.apply([Shape("slow", rate_bps, (slow,))])
+    listener, largest = socket_on(far.pid, socket.AF_INET, socket.SOCK_STREAM), []
+    listener.bind(("", 7000))
+    listener.listen()
+    for address in ("10.9.0.2", "10.9.0.3"):
+        sniffer = socket_on(far.pid, socket.AF_PACKET, socket.SOCK_RAW, socket.htons(3))
+        with socket.create_connection((address, 7000), 10) as sender:
+            receiver = listener.accept()[0]
+            for _ in range(4):
+                sender.sendall(bytes(30_000))
+                receiver.recv(30_000, socket.MSG_WAITALL)
+        largest.append(max(len(sniffer.recv(2**17)) for _ in range(10)))
+    return largest
+
+
+def test_a_slow_session_leaves_in_single_frames_and_other_traffic_keeps_its_offloads():
+    shaped, other = run_isolated(largest_packets)
+    assert shaped == 1514
+    assert other > 4 * 1514
 
 
 def under_a_tree_without_a_default():

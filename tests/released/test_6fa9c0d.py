@@ -111,7 +111,7 @@ def test_an_agent_undoes_what_a_killed_agent_of_that_release_did(tmp_path):
     left_behind, put, commands = Qdisc(3, 0x4A430000, 0x50001, "htb", b""), [], []
     netlink = SimpleNamespace(qdiscs=lambda _: [left_behind], put=put.append)
     host = SimpleNamespace(id=4026532174, netlink=netlink, run=lambda _, batch: commands.extend(batch))
-    Graft(host, Interface(3, "near", "2e:0a:92:b9:a0:c2", most_segments=2), tmp_path).remove()
+    Graft(host, Interface(3, "near", "2e:0a:92:b9:a0:c2", mtu=1500), tmp_path).remove()
     assert put == [Qdisc(3, handle=0x100000, parent=0x50001, kind="pfifo", options=struct.pack("<I", 77))]
     assert "link set dev near gso_max_segs 65535" in commands
     assert not file.exists()
