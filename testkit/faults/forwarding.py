@@ -138,10 +138,14 @@ class Forwarding:
         hosts = list(filter(self.world.is_plugged, self.world.hosts))
         return [(a, b) for b in hosts for a in hosts if a is not b and a not in self.walks[b].reached]
 
+    def meter(self, source, destination, dscp=0):
+        """Return the meter that a host's packets pass, if any."""
+        switch = self.world.rig.switches[source.place[0]]
+        step = step_of(switch, source.place[1], packets.marked(source.packet_to(destination), dscp))
+        return switch.meters.get(step.meter)
+
     def meter_kbps(self, source, destination, dscp=0):
         """Return the rate of the meter that a host's packets pass, or None if none could drop any."""
-        switch = self.world.rig.switches[source.place[0]]
-        meter = step_of(switch, source.place[1], packets.marked(source.packet_to(destination), dscp)).meter
-        arcs = self.world.rig.scenario.arcs.values()
-        most_bps = sum(arc.capacity_bps for arc in arcs if arc.source == str(switch.dpid))
-        return switch.meters[meter].rate if meter and switch.meters[meter].rate * 1000 < most_bps else None
+        meter, arcs = self.meter(source, destination, dscp), self.world.rig.scenario.arcs.values()
+        most_bps = sum(arc.capacity_bps for arc in arcs if arc.source == str(source.place[0]))
+        return meter.rate if meter and meter.rate * 1000 < most_bps else None

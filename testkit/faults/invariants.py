@@ -21,6 +21,8 @@ ADMIT_SECONDS, ADMIT_MTU_SECONDS = 5.0, 20.0
 REACH_SECONDS, HEAL_SECONDS = 15.0, 30.0
 # A network counts as healed once it has been so for this long.
 STEADY_SECONDS = 1.0
+# A meter may drop for this long while its links are less busy than this: a few readings, and a loan.
+IDLE_SECONDS, ROOMY_UTILISATION = 3.0, 0.9
 # Two plans within the solver's gap, and a meter's deadband, leave rates this far apart.
 RATE_TOLERANCE = 0.1
 
@@ -207,6 +209,58 @@ class Honesty(Invariant):
         small = {port for port, mtu in self.rig.mtus.items() if mtu < 1500}
         walks = (self.forwarding.walks[host] for host in self.world.hosts)
         return small and any(state[:2] in small for walk in walks for state in walk.steps)
+
+
+class WorkConservation(Invariant):
+    """No meter drops for IDLE_SECONDS while every link on its session's way has room, unless that was asked for.
+
+    The time runs while nothing on the way is in doubt, out of control or slow to count. Call it once a second.
+    """
+
+    name = "work conservation"
+
+    def __init__(self, world, forwarding):
+        super().__init__(world, forwarding)
+        self._dropped, self._sent = {}, {}
+        arcs = self.rig.scenario.arcs.values()
+        self._capacities = dict(
+            zip((end for link in world.links for end in link.ends), (a.capacity_bps for a in arcs))
+        )
+
+    def check(self):
+        if self.world.schedule.headroom != "auto":
+            return
+        before, switches = self._sent, self.rig.switches
+        ports = {end: self.world.port(end) for end in self._capacities}
+        self._sent = {port: switches[port[0]].traffic[port[1], "out", "bytes"] for port in ports.values()}
+        full = {
+            port
+            for end, port in ports.items()
+            if 8 * (self._sent[port] - before.get(port, 0)) > ROOMY_UTILISATION * self._capacities[end]
+        }
+        sending = (
+            demand for demand in self.world.schedule.demands if demand.sent_mbps and not demand.max_mbps
+        )
+        for demand, seconds in self.lasting(
+            [each for each in sending if self._is_wronged(each, full)]
+        ).items():
+            if seconds > IDLE_SECONDS:
+                self.fail(f"the meter of {demand} has dropped for {seconds:.0f} s, while its links had room")
+
+    def _is_wronged(self, demand, full):
+        world, (source, destination) = self.world, (self.rig.host[str(dpid)] for dpid in demand[:2])
+        meter, walk = self.forwarding.meter(source, destination), self.forwarding.walks[destination]
+        before, self._dropped[demand] = self._dropped.get(demand), meter and meter.bytes_dropped
+        if self._dropped[demand] in (None, 0, before) or source not in walk.reached:
+            return False
+        states = walk.states(source)
+        way = self.met(walk, states)
+        is_seen = all(
+            world.is_controlled(d) and not world.level(d, "counter age")
+            for d in way
+            if d in self.rig.switches
+        )
+        return is_seen and world.doubted.isdisjoint(way) and full.isdisjoint(walk.ports(states))
 
 
 class SelfHealing(Invariant):

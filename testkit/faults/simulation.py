@@ -28,6 +28,7 @@ class Simulation:
         self.fail_static = invariants.FailStatic(world, self.forwarding)
         self.locality = invariants.Locality(world, self.forwarding)
         self.honesty = invariants.Honesty(world, self.forwarding)
+        self.work_conservation = invariants.WorkConservation(world, self.forwarding)
         self.self_healing = invariants.SelfHealing(
             world, self.forwarding, lambda: self._meters_without_faults
         )
@@ -83,6 +84,7 @@ class Simulation:
         self.fail_static.remember()
         if self._ticks % _ARP_TICKS == 0:
             self._ask_again()
+            self.work_conservation.check()
         self.rig.tick()
         self.fail_static.check()
         self.locality.check(self._apart)

@@ -4,13 +4,14 @@ from dataclasses import replace
 
 import pytest
 
+from jcrs_ryu.controller import tuning
 from jcrs_ryu.controller.core import Controller
 from jcrs_ryu.controller.ids import Endpoint
 from jcrs_ryu.openflow.driver import Driver
 from jcrs_ryu.openflow.reconcile import flood_order, ordering
 from jcrs_ryu.openflow.rollout import Rollout
 from testkit.faults import drawing
-from testkit.faults.schedule import Fault, Schedule
+from testkit.faults.schedule import Demand, Fault, Schedule
 from testkit.faults.simulation import violation_in
 
 LINE, RING = "1-2 2-3", "1-2 2-3 3-4 4-5 4-5 1-5 1-5"
@@ -60,6 +61,11 @@ def hide_the_findings(patch):
     patch.setattr(Controller, "snapshot", lambda *arguments: replace(snapshot(*arguments), findings=()))
 
 
+def allow_half_of_each_share(patch):
+    patch.setattr(tuning, "FEW_FLOWS_SLACK_SHARE", -0.5)
+    patch.setattr(tuning, "SET_POINT_UTILISATION", 0.0)
+
+
 def drain_beside(*slow):
     """The link from 1 to 2 is drained, and some switches are late with their part of that."""
     faults = [Fault("slow", 0, 3, dpid, level=0.1) for dpid in slow]
@@ -67,7 +73,15 @@ def drain_beside(*slow):
 
 
 STALL = Schedule("1-2 2-3 3-4", (1, 2, 4), (Fault("stall", 0, 6, where=4), Fault("weight", 1.5, 4)))
+CROWD = Schedule(
+    "1-2:1 2-3:1",
+    (1, 2, 3),
+    (Fault("close", 7, 1, 3),),
+    (Demand(1, 3, sent_mbps=1), Demand(2, 3, sent_mbps=1)),
+    "auto",
+)
 BREAKS = [
+    ("work conservation", allow_half_of_each_share, CROWD),
     ("no loops", change_routes_in_any_order, drain_beside(5)),
     ("no loops", change_the_tree_in_any_order, drain_beside(1, 2)),
     (

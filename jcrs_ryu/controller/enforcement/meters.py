@@ -8,6 +8,7 @@ from collections.abc import Mapping
 from jcrs_ryu.controller import tuning
 from jcrs_ryu.controller.enforcement.interface import Enforcement
 from jcrs_ryu.controller.enforcement.law import Allowance
+from jcrs_ryu.controller.enforcement.policy import Standing
 from jcrs_ryu.controller.intent import Limit
 from jcrs_ryu.controller.measurement.estimator import Measurements
 from jcrs_ryu.controller.measurement.rates import Rate
@@ -45,18 +46,19 @@ class Meters:
                 continue
             room[dpid] -= 1
             if rate_bps == math.inf:
-                rate_bps, reasons[tag] = (
-                    tuning.GUESS_FACTOR * allowance.capacity_bps,
-                    f"{reasons[tag]} {_COUNTER}",
-                )
+                rate_bps = tuning.GUESS_FACTOR * allowance.capacity_bps
+                reasons[tag] += f" {_COUNTER}"
             elif not allowance.standing.is_held:
                 reasons[tag] = _MAXIMUM
             elif tag in measured.shaped:
                 rate_bps = min(rate_bps * (1 + tuning.AGENT_SLACK_SHARE), view.max_rate_bps(tag))
-            wanted = _sized(tag, rate_bps, view, measured)
-            self._limits[tag] = (
-                _settled(*before[tag], wanted, view, measured, now) if tag in before else (wanted, now)
-            )
+            self._limits[tag] = _sized(tag, rate_bps, view, measured), now
+            if tag in before:
+                is_urgent = allowance.standing is not Standing.SHARE or before[tag][
+                    0
+                ].rate_bps > view.max_rate_bps(tag)
+                rate = measured.sessions.get(tag, Rate())
+                self._limits[tag] = _settled(*before[tag], *self._limits[tag], rate, is_urgent)
         warning = f"no meter is left for session {listing(left_out)}; routed, but not limited"
         limits = {tag: limit for tag, (limit, _) in self._limits.items()}
         return Enforcement(limits, reasons, (warning,) if left_out else ())
@@ -78,21 +80,18 @@ def _sized(tag: int, rate_bps: float, view: NetworkView, measured: Measurements)
 
 
 def _settled(
-    old: Limit, set_at: float, new: Limit, view: NetworkView, measured: Measurements, now: float
+    old: Limit, set_at: float, new: Limit, now: float, rate: Rate, is_urgent: bool
 ) -> tuple[Limit, float]:
     """Return the meter to keep, and when it was set.
 
-    A METER_MOD refills the bucket, and so admits an extra burst. A meter that is dropping is therefore lowered
-    only once its excess has cost more than that.
+    A METER_MOD refills the bucket, and so admits an extra burst. Unless a promise is at stake, a meter that is
+    dropping is therefore lowered only once its excess has cost more than that.
     """
     new = new._replace(packet_bits=tuning.FRAME_SIZE_DEADBAND.settle(old.packet_bits, new.packet_bits))
-    rate = measured.sessions.get(old.tag, Rate())
-    is_cheaper = (old.rate_bps - new.rate_bps) * rate.since(set_at, now) < new.burst_bits
+    excess_bits = (old.rate_bps - new.rate_bps) * rate.since(set_at, now)
     is_dropping = rate.since(rate.dropped_at, now) < tuning.BACKLOG_SECONDS
-    may_wait = new.rate_bps < old.rate_bps <= view.max_rate_bps(old.tag) and is_dropping and is_cheaper
-    is_close = tuning.METER_RATE_DEADBAND.settle(old.rate_bps, new.rate_bps) == old.rate_bps
-    if (is_close or may_wait) and tuning.BURST_DEADBAND.settle(
-        old.burst_bits, new.burst_bits
-    ) == old.burst_bits:
+    may_wait = is_dropping and not is_urgent and new.rate_bps < old.rate_bps and excess_bits < new.burst_bits
+    keeps_rate = may_wait or tuning.METER_RATE_DEADBAND.settle(old.rate_bps, new.rate_bps) == old.rate_bps
+    if keeps_rate and tuning.BURST_DEADBAND.settle(old.burst_bits, new.burst_bits) == old.burst_bits:
         return new._replace(rate_bps=old.rate_bps, burst_bits=old.burst_bits), set_at
     return new, now
