@@ -154,7 +154,7 @@ class Shaper:
             yield from self._add_leaves(minor)
 
     def _cutter(self, verb: str, minor: int) -> str:
-        """Its burst holds two frames, since it would drop one that is larger. Its limit passes to a FIFO below."""
+        """It would drop a frame that is larger than its burst. Its limit passes on to a FIFO below."""
         burst = max(round(self._rates_bps[minor] / 8 * _PACKET_SECONDS), 2 * (self.interface.mtu + 18))
         options = f"rate 1tbit burst {burst} limit {self._tcp_queue_packets}"
         return self._command(f"qdisc {verb}", minor + _TCP, f"handle {_cutter_id(minor)} tbf {options}")

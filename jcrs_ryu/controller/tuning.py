@@ -166,8 +166,8 @@ BACKLOG_SECONDS = 1.1
 DEMAND_READINGS = 12
 # A spell of being held back ends with silence, or with this many readings in which a session had room.
 DOUBTFUL_READINGS = 3
-# A spell that ended is remembered for 30 s, unless it was longer than 8 s. The second of idle link that it takes
-# to notice the end of one is little beside that.
+# A spell that ended is remembered for 30 s, unless it was longer than 8 s. The second of idle link that
+# it takes to notice the end of one is little beside that.
 SPELL_MEMORY_READINGS, LONG_SPELL_READINGS = 60, 16
 # A light session is planned for this much more than it sends, so that it can grow.
 DEMAND_MARGIN_SHARE = 0.1

@@ -212,9 +212,10 @@ class Honesty(Invariant):
 
 
 class WorkConservation(Invariant):
-    """No meter drops for IDLE_SECONDS while every link on its session's way has room, unless that was asked for.
+    """No meter drops for IDLE_SECONDS while every link on its way has room, unless that was asked for.
 
-    The time runs while nothing on the way is in doubt, out of control or slow to count. Call it once a second.
+    The time runs while nothing on the way is in doubt, out of control or slow to count.
+    Call it once a second.
     """
 
     name = "work conservation"

@@ -3,7 +3,7 @@
 import pytest
 
 from jcrs_ryu.controller import tuning
-from jcrs_ryu.controller.enforcement.policy import Purpose
+from jcrs_ryu.controller.enforcement.policy import Standing
 from jcrs_ryu.web import views
 from testkit import packets
 from testkit.hardware import Limits
@@ -22,7 +22,7 @@ def dumbbell(sessions=(), limits=None, **settings):
 
 def reasons(rig):
     snapshot = rig.controller.snapshot(True, {}, 0, rig.now)
-    return [Purpose(session["enforcement"]) for session in views.sessions(snapshot, rig.scenario)]
+    return [Standing(session["enforcement"]) for session in views.sessions(snapshot, rig.scenario)]
 
 
 def test_a_session_that_is_alone_is_unmetered_and_gets_the_whole_link():
@@ -30,7 +30,7 @@ def test_a_session_that_is_alone_is_unmetered_and_gets_the_whole_link():
     rig.offer("1", "4", 6, ONE_FLOW)
     rig.run(5)
     assert rig.delivered_mbps()["1", "4"] == pytest.approx(4, rel=0.01)
-    assert (rig.meters_kbps(1), reasons(rig)) == ([], [Purpose.ALONE])
+    assert (rig.meters_kbps(1), reasons(rig)) == ([], [Standing.ALONE])
 
 
 def test_meters_come_with_a_competitor_and_go_with_it():
@@ -38,7 +38,7 @@ def test_meters_come_with_a_competitor_and_go_with_it():
     rig.offer("1", "4", 12, ONE_FLOW)
     rig.offer("2", "4", 3, ONE_FLOW)
     rig.run(5)
-    assert reasons(rig) == [Purpose.SHARE] * 2
+    assert reasons(rig) == [Standing.SHARE] * 2
     rates = rig.delivered_mbps()
     assert (rates["1", "4"], rates["2", "4"]) == pytest.approx((2, 2), rel=0.1)
     assert rates["1", "4"] + rates["2", "4"] == pytest.approx(4, rel=0.01)
@@ -105,7 +105,7 @@ def test_short_transfers_are_unmetered_and_the_long_flow_beside_them_leaves_room
     rig = dumbbell()
     rig.offer("2", "4", 8, ONE_FLOW)
     send_short_transfers(rig, 10)
-    assert set(reasons(rig)) == {Purpose.SHORT, Purpose.ROOM}
+    assert set(reasons(rig)) == {Standing.LIGHT, Standing.SHARE}
     assert not [kbps for kbps in rig.meters_kbps(1) if kbps > 1000]
 
 

@@ -5,7 +5,9 @@ import math
 import pytest
 
 from jcrs_ryu.controller import tuning
+from jcrs_ryu.controller.enforcement.law import Allowance
 from jcrs_ryu.controller.enforcement.meters import Meters
+from jcrs_ryu.controller.enforcement.policy import Standing
 from jcrs_ryu.controller.measurement.estimator import Measurements
 from jcrs_ryu.controller.measurement.rates import Rate
 from jcrs_ryu.controller.protocols import FULL_FRAME_BITS
@@ -24,7 +26,7 @@ def limit_after(steps, dropping=False):
     (tag,) = view.by_tag
     for now, mbps in steps.items():
         rate = Rate(read_at=now, dropped_at=now if dropping else -math.inf)
-        limit = meters.enforce(view, {tag: mbps * 1e6}, Measurements(sessions={tag: rate}), now).limits[tag]
+        limit = meters.enforce(view, {tag: Allowance(Standing.SHARE, mbps * 1e6, 10e6)}, Measurements(sessions={tag: rate}), now).limits[tag]
     return limit
 
 
@@ -38,15 +40,16 @@ def test_a_change_within_the_deadband_is_not_sent(new_mbps, held_mbps):
     assert limit_after({0: 8, 0.5: new_mbps}).rate_bps == held_mbps * 1e6
 
 
-def test_while_a_meter_drops_a_small_correction_waits_until_it_is_worth_the_refill():
-    assert limit_after({0: 8, 0.5: 8.4}, dropping=True).rate_bps == 8e6
-    assert limit_after({0: 8, 0.5: 8.4, 2: 8.4}, dropping=True).rate_bps == 8.4e6
+def test_while_a_meter_drops_it_is_raised_at_once_and_lowered_when_that_is_worth_the_refill():
+    assert limit_after({0: 8, 0.5: 8.4}, dropping=True).rate_bps == 8.4e6
+    assert limit_after({0: 8, 0.5: 7.7}, dropping=True).rate_bps == 8e6
+    assert limit_after({0: 8, 0.5: 7.7, 2: 7.7}, dropping=True).rate_bps == 7.7e6
     assert limit_after({0: 8, 0.5: 4}, dropping=True).rate_bps == 4e6
 
 
 def test_sessions_beyond_a_switchs_meters_are_named():
     view = view_of(["source: 1, destination: 2", "source: 1, destination: 3"], Limits(meters=1))
-    result = Meters().enforce(view, dict.fromkeys(view.by_tag, 5e6), Measurements(), 0)
+    result = Meters().enforce(view, dict.fromkeys(view.by_tag, Allowance(Standing.SHARE, 5e6, 10e6)), Measurements(), 0)
     assert list(result.limits) == list(view.by_tag)[:1]
     assert "no meter is left for session 1->3" in result.warnings[0]
 

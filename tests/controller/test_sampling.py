@@ -21,7 +21,7 @@ def flow(number, protocol=6):
         ([flow(n % 8) for n in range(20)], [], Mix(8)),
         ([flow(n % 4) for n in range(20)], [flow(n) for n in range(4)], Mix(0, has_short_transfers=True)),
         ([flow(1)] * 19 + [flow(2)], [flow(2)], Mix(1)),
-        ([flow(1, protocol=17)] * 20, [], Mix(1, has_datagrams=True)),
+        ([flow(1, protocol=17)] * 20, [], Mix(1, datagram_share=1)),
     ],
     ids=["one flow", "eight", "short transfers", "one short beside a long", "UDP"],
 )

@@ -20,7 +20,7 @@ class SharedLink(NamedTuple):
     Attributes:
         is_guess: Its capacity is a guess.
         load_bps: What it carried in the last reading.
-        backlogged: The class's backlogged sessions' tags, with the share of each one's traffic that crosses it.
+        backlogged: The class's backlogged sessions, with the share of each one's traffic that crosses it.
         backlogged_bps: What those would put on it at their target rates.
         reserved_bps: What is held back for all other traffic.
         yields: A higher class is sending on it.

@@ -84,8 +84,8 @@ def _settled(
 ) -> tuple[Limit, float]:
     """Return the meter to keep, and when it was set.
 
-    A METER_MOD refills the bucket, and so admits an extra burst. Unless a promise is at stake, a meter that is
-    dropping is therefore lowered only once its excess has cost more than that.
+    A METER_MOD refills the bucket, and so admits an extra burst. Unless a promise is at stake, a meter
+    that is dropping is therefore lowered only once its excess has cost more than that.
     """
     new = new._replace(packet_bits=tuning.FRAME_SIZE_DEADBAND.settle(old.packet_bits, new.packet_bits))
     excess_bits = (old.rate_bps - new.rate_bps) * rate.since(set_at, now)

@@ -78,7 +78,7 @@ class DemandEstimator:
         return is_at_limit or pressure.is_shaped or (pressure.is_link_full and wants_more)
 
     def _follow_spell(self, is_held_back: bool, bps: float) -> None:
-        """TCP slows down for a moment after a loss, so a spell outlasts one reading with room but no silence."""
+        """TCP slows down for a moment after a loss, so a spell outlasts that. Silence ends it at once."""
         self._doubts = 0 if is_held_back else self._doubts + 1
         if is_held_back or (self._spell and bps and self._doubts < tuning.DOUBTFUL_READINGS):
             self._spell += 1

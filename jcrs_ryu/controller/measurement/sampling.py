@@ -15,7 +15,7 @@ from jcrs_ryu.controller.protocols import PORT_PROTOCOLS, TCP
 
 
 class Mix(NamedTuple):
-    """At least how many long flows a session has, whether much of it is short transfers, and what is not TCP."""
+    """A session's long flows at least, whether much of it is short transfers, and its share of datagrams."""
 
     long_flows: int = 0
     has_short_transfers: bool = False
