@@ -26,7 +26,9 @@ def limit_after(steps, dropping=False):
     (tag,) = view.by_tag
     for now, mbps in steps.items():
         rate = Rate(read_at=now, dropped_at=now if dropping else -math.inf)
-        limit = meters.enforce(view, {tag: Allowance(Standing.SHARE, mbps * 1e6, 10e6)}, Measurements(sessions={tag: rate}), now).limits[tag]
+        limit = meters.enforce(
+            view, {tag: Allowance(Standing.SHARE, mbps * 1e6, 10e6)}, Measurements(sessions={tag: rate}), now
+        ).limits[tag]
     return limit
 
 
@@ -49,7 +51,9 @@ def test_while_a_meter_drops_it_is_raised_at_once_and_lowered_when_that_is_worth
 
 def test_sessions_beyond_a_switchs_meters_are_named():
     view = view_of(["source: 1, destination: 2", "source: 1, destination: 3"], Limits(meters=1))
-    result = Meters().enforce(view, dict.fromkeys(view.by_tag, Allowance(Standing.SHARE, 5e6, 10e6)), Measurements(), 0)
+    result = Meters().enforce(
+        view, dict.fromkeys(view.by_tag, Allowance(Standing.SHARE, 5e6, 10e6)), Measurements(), 0
+    )
     assert list(result.limits) == list(view.by_tag)[:1]
     assert "no meter is left for session 1->3" in result.warnings[0]
 
