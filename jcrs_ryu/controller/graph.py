@@ -95,7 +95,7 @@ def build_graph(scenario: Scenario, observer: Observer) -> Engine:
         Stage(
             "installed",
             installed_rules,
-            "confirmed step view enforcement measured",
+            "confirmed step view enforcement allocation measured",
             first=Installed(),
         ),
         Stage("network", check_network, "startup", "scenario view", every=CHECK_SECONDS),

@@ -7,6 +7,7 @@ from collections.abc import Mapping
 from jcrs_ryu.controller.enforcement.interface import Enforcement
 from jcrs_ryu.controller.intent import SwitchIntent
 from jcrs_ryu.controller.measurement.estimator import Installed, Measurements
+from jcrs_ryu.controller.planning.allocation import Allocation
 from jcrs_ryu.controller.staging import Step
 from jcrs_ryu.controller.view import NetworkView
 
@@ -16,6 +17,7 @@ def installed_rules(
     step: Step,
     view: NetworkView,
     enforcement: Enforcement,
+    allocation: Allocation,
     measured: Measurements,
 ) -> Installed:
     """Return them. For a switch that has confirmed nothing, the routes already say what it holds."""
@@ -29,4 +31,5 @@ def installed_rules(
         {flow: own for flow, own in routes.placed.items() if flow in entering},
         {tag: bps for tag, bps in enforcement.shaped_bps.items() if tag in measured.queued_at_hosts},
         routes.tunnel_shares,
+        allocation.planned_bps,
     )

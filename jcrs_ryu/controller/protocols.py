@@ -31,3 +31,5 @@ COMMON_MTUS = 1500, 1492, 1476, 1462, 1450, 1442, 1420, 1400, 1280, 576
 # At the usual MTU of 1500. Meters and port counters include the Ethernet header.
 FULL_FRAME_BITS = 1514 * 8
 JUMBO_FRAME_BITS = 9216 * 8
+# Ethernet's preamble and the gap between two frames.
+FRAME_GAP_BITS = 20 * 8

@@ -14,6 +14,8 @@ BUSY_UTILISATION = 0.8
 FULL_UTILISATION = 0.97
 # A busy link is full too if its probes wait this long: a shaper on a loaded machine falls short of its rate.
 FULL_QUEUE_SECONDS = 0.02
+# A full link is overloaded by what would drain its queue in this time: two readings, of which one is stale.
+DRAIN_SECONDS = 1.0
 # A session competes on a link that carries more than this share of its traffic.
 PATH_SHARE = 0.05
 
@@ -269,8 +271,6 @@ AGENT_BACKLOG_SHARE = 0.5
 AGENT_SILENCE_SECONDS = 2.0
 # The meter behind an agent is this far above the planned rate, which is all that a false agent can gain.
 AGENT_SLACK_SHARE = 0.15
-# Flows that a queue holds back would send more. Its link counts as overloaded by its delay over this time.
-AGENT_DRAIN_SECONDS = 1.0
 # A shaper gives all flows the same rate, so buckets' counters are exact enough for this many swaps at once.
 SHAPED_SWAPS = 4
 

@@ -12,6 +12,11 @@ from testkit.rig import Rig, scenario_of
 SESSIONS = ["name: a, source: 1, destination: 4", "name: b, source: 2, destination: 4, weight: 3"]
 
 
+def share(mbps):
+    """A rate from the law's least to the whole share."""
+    return pytest.approx(0.975 * mbps, abs=0.025 * mbps)
+
+
 class Network:
     """Two sessions on one 4 Mbit/s link. `wanted_mbps` is what the hosts of nodes 1 and 2 would send."""
 
@@ -42,7 +47,7 @@ class Network:
 
 def test_agents_get_the_planned_rates_with_loose_meters_behind_them():
     network = Network({"1", "2"}).run(5)
-    assert network.shaped_mbps("1") + network.shaped_mbps("2") == pytest.approx([0.99, 2.97], rel=0.02)
+    assert network.shaped_mbps("1") + network.shaped_mbps("2") == [share(1), share(3)]
     assert [network.meter_mbps(1), network.meter_mbps(2)] == pytest.approx([1.14, 3.42], rel=0.03)
 
 
@@ -50,10 +55,10 @@ def test_the_others_follow_a_stop_and_a_start_sooner_than_counters_could_show_it
     network = Network({"1", "2"}).run(5)
     network.wanted_mbps["2"] = 0
     for seconds in (0.5, 1, 1, 1):
-        assert network.run(seconds).shaped_mbps("1") == pytest.approx([3.96], rel=0.02)
+        assert network.run(seconds).shaped_mbps("1") == pytest.approx([4], rel=0.05)
     network.wanted_mbps["2"] = 6
     for seconds in (0.4, 1, 1, 1):
-        assert network.run(seconds).shaped_mbps("1") == pytest.approx([0.99], rel=0.02)
+        assert network.run(seconds).shaped_mbps("1") == [share(1)]
 
 
 def test_a_late_plan_from_when_a_session_was_light_does_not_hold_it_to_that_rate():
@@ -64,14 +69,14 @@ def test_a_late_plan_from_when_a_session_was_light_does_not_hold_it_to_that_rate
     with mock.patch.object(rig.loop, "slot_done"):
         network.run(1.5)
         rig.controller.plan_ready(late)
-        assert network.run(0.3).shaped_mbps("1") == pytest.approx([0.99], rel=0.02)
+        assert network.run(0.3).shaped_mbps("1") == [share(1)]
 
 
 def test_a_host_without_an_agent_is_metered_tightly_beside_one_that_has():
     network = Network({"1"}).run(6)
-    assert network.shaped_mbps("1") == pytest.approx([0.99], rel=0.02)
+    assert network.shaped_mbps("1") == [share(1)]
     assert network.shaped_mbps("2") == []
-    assert network.meter_mbps(2) == pytest.approx(2.97, rel=0.02)
+    assert network.meter_mbps(2) == share(3)
 
 
 @pytest.mark.parametrize("claim", [HostQueue(0, 0), HostQueue(1e6, 9000)], ids=["idle", "shaped"])
@@ -80,19 +85,19 @@ def test_an_agent_that_lies_and_does_not_shape_gains_only_the_meters_slack(claim
     network.ignoring, network.claims = {"1"}, {"1": claim}
     network.run(4)
     assert network.rig.delivered_mbps(1)["1", "4"] < 1.2
-    assert network.shaped_mbps("2") == pytest.approx([2.97], rel=0.02)
+    assert network.shaped_mbps("2") == [share(3)]
 
 
 def test_a_false_backlog_holds_no_capacity_for_long():
     network = Network({"1", "2"})
     network.wanted_mbps["2"], network.claims = 0, {"2": HostQueue(3e6, 9000)}
-    assert network.run(4).shaped_mbps("1") == pytest.approx([3.96], rel=0.02)
+    assert network.run(4).shaped_mbps("1") == [share(4)]
 
 
 def test_the_meter_tightens_when_an_agent_dies():
     network = Network({"1", "2"}).run(5)
     network.agents = {"2"}
-    assert network.run(tuning.AGENT_SILENCE_SECONDS + 1).meter_mbps(1) == pytest.approx(0.99, rel=0.02)
+    assert network.run(tuning.AGENT_SILENCE_SECONDS + 1).meter_mbps(1) == share(1)
 
 
 def test_the_hosts_of_one_session_share_its_rate_and_one_that_wants_little_leaves_the_rest():

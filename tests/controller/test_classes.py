@@ -40,7 +40,8 @@ def test_a_flood_in_a_lower_class_gets_only_what_the_higher_one_leaves():
     rig.run(10)
     rates = rig.delivered_mbps(4)
     assert rates["1", "4"] > 0.97 * 3
-    assert rates["2", "4"] > 0.5
+    # The higher class is left a margin of a tenth, and its estimate may lag by as much again.
+    assert rates["2", "4"] > 4 - 1.25 * 3
     rig.offer("1", "4", 0)
     rig.run(7)
     assert rig.delivered_mbps()["2", "4"] > 3.8

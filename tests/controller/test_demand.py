@@ -39,17 +39,17 @@ def test_what_a_session_leaves_goes_to_the_others_and_comes_back():
 )
 def test_one_reading_tells_a_session_that_stopped_from_one_that_paused(bits, wanted_bps):
     estimate, rate = demand.DemandEstimator(), Rate(memory_seconds=1)
-    for now, sent_bits in enumerate((*[5e5] * 4, bits)):
+    for now, sent_bits in enumerate((*[5e5] * 8, bits)):
         rate = rate.after(Count(seconds=0.5, bits=sent_bits, packets=10), now / 2)
-        estimate.update(rate, limit_bps=1e6, is_link_full=False, now=now / 2)
+        estimate.update(rate, demand.Pressure(limit_bps=1e6), now / 2)
     assert estimate.bps == wanted_bps
 
 
-def test_a_session_that_stops_is_idle_in_two_readings_though_the_others_keep_its_link_full():
+def test_a_session_that_stops_is_idle_in_one_reading_though_the_others_keep_its_link_full():
     estimate, rate, demands = demand.DemandEstimator(), Rate(memory_seconds=1), []
-    for now, sent_bits in enumerate((*[5e5] * 6, 0, 0)):
+    for now, sent_bits in enumerate((*[5e5] * 8, 0)):
         rate = rate.after(Count(seconds=0.5, bits=sent_bits, packets=10), now / 2)
-        estimate.update(rate, limit_bps=1e6, is_link_full=True, now=now / 2)
+        estimate.update(rate, demand.Pressure(limit_bps=1e6, is_link_full=True), now / 2)
         demands.append(estimate.bps)
     assert demands[-2:] == [math.inf, 0]
 

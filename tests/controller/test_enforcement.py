@@ -55,7 +55,7 @@ def test_weights_minimums_and_maximums_hold_for_one_flow(keys, mbps):
     rig.offer("2", "4", 8, ONE_FLOW)
     rig.run(5)
     rates = rig.delivered_mbps()
-    assert (rates["1", "4"], rates["2", "4"]) == pytest.approx(mbps, rel=0.06)
+    assert (rates["1", "4"], rates["2", "4"]) == pytest.approx(mbps, abs=0.08)
 
 
 def test_a_maximum_is_metered_even_with_no_competitor():

@@ -58,7 +58,7 @@ def test_small_wobbles_leave_the_demand_alone_and_a_real_change_moves_it():
 
 def test_drops_mean_a_backlog_that_outlasts_a_pause_but_not_a_lasting_fall():
     bench = Bench()
-    assert bench.demand_mbps(3, dropped_mbps=1) == math.inf
+    assert [bench.demand_mbps(3, dropped_mbps=1) for _ in range(8)] == [math.inf] * 8
     assert bench.demand_mbps(1, times=2) == math.inf
     assert bench.demand_mbps(1) == pytest.approx(1.1)
 

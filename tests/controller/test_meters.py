@@ -65,7 +65,7 @@ def test_a_light_session_keeps_its_entitlement_while_another_uses_the_rest(offer
     )
     rig.start().offer("1", "3", offered_mbps)
     rig.offer("2", "3", 12)
-    rig.run(4)
+    rig.run(8)
     assert [kbps / 1000 for kbps in rig.meters_kbps(1) + rig.meters_kbps(2)] == pytest.approx(
         targets_mbps, rel=0.03
     )

@@ -11,6 +11,7 @@ from jcrs_ryu.controller.ids import Endpoint
 from jcrs_ryu.controller.measurement.estimator import Measurements
 from jcrs_ryu.controller.measurement.rates import Rate
 from jcrs_ryu.controller.measurement.unmanaged import Direction
+from jcrs_ryu.controller.protocols import FRAME_GAP_BITS
 from jcrs_ryu.controller.view import NetworkView
 
 
@@ -19,7 +20,7 @@ class SharedLink(NamedTuple):
 
     Attributes:
         is_guess: Its capacity is a guess.
-        load_bps: What it carried in the last reading.
+        load_bps: What it carried in the last reading, and what it would take to drain its queue.
         backlogged: The class's backlogged sessions, with the share of each one's traffic that crosses it.
         backlogged_bps: What those would put on it at their target rates.
         reserved_bps: What is held back for all other traffic.
@@ -79,8 +80,15 @@ def _links(
                 users[port][tag] = share
     for port, tags in users.items():
         unmanaged_bps = measured.unmanaged_bps.get(Direction(port, True), 0.0)
-        load_bps = measured.rates.sent.get(port, Rate()).latest_bps
+        load_bps = _sent_bps(port, view, measured) + measured.draining_bps.get(port, 0.0)
         yield view.capacities[port], port in view.guessed, load_bps, unmanaged_bps, tags
     for access, sharers in view.access_users:
         load_bps = sum(measured.sessions.get(tag, Rate()).latest_bps for tag in sharers)
         yield access.capacity_bps, False, load_bps, 0.0, dict.fromkeys(sharers, 1.0)
+
+
+def _sent_bps(link: Endpoint, view: NetworkView, measured: Measurements) -> float:
+    """A link that runs at its port's speed is also taken up by the gaps between frames, which nothing counts."""
+    sent, port = measured.rates.sent.get(link, Rate()), view.topology.port(link)
+    is_at_speed = port is not None and port.state.speed_bps == view.capacities[link]
+    return sent.latest_bps * (1 + is_at_speed * FRAME_GAP_BITS / sent.packet_bits)

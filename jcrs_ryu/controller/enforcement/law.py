@@ -31,11 +31,17 @@ class Allowance(NamedTuple):
 
 
 class _Account(NamedTuple):
-    """A session's rate before its loan, its loan, and the reading that this was last corrected by."""
+    """A session's last reading, its rate before the loan at that time, and its loan."""
 
+    read_at: float
     base_bps: float
-    loan_bps: float = 0.0
-    read_at: float = math.inf
+    loan_bps: float
+
+    def loan_beside(self, base_bps: float, room_bps: float = 0.0) -> float:
+        """Return the loan for a new base, which takes over from it if it rises, and scales it if it falls."""
+        if base_bps < self.base_bps:
+            return max(self.loan_bps * base_bps / self.base_bps + room_bps, 0.0)
+        return max(self.loan_bps + room_bps - (base_bps - self.base_bps), 0.0)
 
 
 class Law:
@@ -51,18 +57,22 @@ class Law:
         before, self._accounts, found = self._accounts, {}, {}
         for tag, links in shared_links(view, targets_bps, measured).items():
             target_bps, rate_bps = targets_bps[tag], math.inf
+            capacity_bps = max(target_bps, sum(link.capacity_bps for link in links))
             standing = standing_of(tag, target_bps, links, view, measured)
             if standing is Standing.PROMISE:
                 rate_bps = _promised_bps(tag, target_bps, links, view, measured)
             elif standing is Standing.SHARE:
                 base_bps = target_bps * _fill(links) * (1 + _slack(tag, measured))
-                account = _corrected(
-                    before.get(tag, _Account(base_bps)), base_bps, tag, target_bps, links, measured
-                )
-                self._accounts[tag], rate_bps = account, base_bps + account.loan_bps
+                read_at = measured.sessions.get(tag, Rate()).read_at
+                account = before.get(tag, _Account(read_at, base_bps, 0.0))
+                if read_at > account.read_at:
+                    loan_bps = account.loan_beside(base_bps, _room_bps(tag, target_bps, links, measured))
+                    usable_bps = min(capacity_bps, view.max_rate_bps(tag)) - base_bps
+                    account = _Account(read_at, base_bps, min(loan_bps, max(usable_bps, 0.0)))
+                self._accounts[tag], rate_bps = account, base_bps + account.loan_beside(base_bps)
             # A class that gets nothing can still resolve addresses, and show that it wants more.
             rate_bps = min(max(rate_bps, tuning.IDLE_BPS), view.max_rate_bps(tag))
-            found[tag] = Allowance(standing, rate_bps, max(target_bps, sum(k.capacity_bps for k in links)))
+            found[tag] = Allowance(standing, rate_bps, capacity_bps)
         return found
 
 
@@ -87,25 +97,13 @@ def _promised_bps(
     return max(target_bps, min(k.capacity_bps - k.backlogged_bps - k.reserved_bps for k in links))
 
 
-def _corrected(
-    account: _Account,
-    base_bps: float,
-    tag: int,
-    target_bps: float,
-    links: Sequence[SharedLink],
-    measured: Measurements,
-) -> _Account:
-    """A base that rises takes over that much of the loan, since both answer the same room."""
-    rate = measured.sessions.get(tag, Rate())
-    loan_bps = account.loan_bps - max(base_bps - account.base_bps, 0.0)
-    if rate.read_at > account.read_at:
-        rooms = (
-            (tuning.SET_POINT_UTILISATION * link.capacity_bps - link.load_bps) / link.backlogged_bps
-            for link in links
-            if link.backlogged_bps
-        )
-        room_bps = target_bps * min(rooms, default=0.0)
-        was_held = rate.dropped_at == rate.read_at or tag in measured.queued_at_hosts
-        loan_bps += room_bps if was_held else min(room_bps, 0.0)
-    most_bps = sum(link.capacity_bps for link in links)
-    return _Account(base_bps, min(max(loan_bps, 0.0), most_bps), rate.read_at)
+def _room_bps(tag: int, target_bps: float, links: Sequence[SharedLink], measured: Measurements) -> float:
+    """Return a session's part of the room on its fullest link. One that was not held back is lent no more."""
+    rooms = (
+        (tuning.SET_POINT_UTILISATION * link.capacity_bps - link.load_bps) / link.backlogged_bps
+        for link in links
+        if link.backlogged_bps
+    )
+    room_bps, rate = target_bps * min(rooms, default=0.0), measured.sessions.get(tag, Rate())
+    was_held = rate.dropped_at == rate.read_at or tag in measured.queued_at_hosts
+    return room_bps if was_held else min(room_bps, 0.0)

@@ -16,6 +16,7 @@ class Pressure(NamedTuple):
 
     Attributes:
         limit_bps: Its meter's rate.
+        planned_bps: Its rate in the live plan.
         is_link_full: A link on its way is full.
         is_shaped: Its host's shaper has a queue, which is as sure a sign as a meter's drop.
         is_short: It consists of short transfers, and so has only so much to send.
@@ -23,6 +24,7 @@ class Pressure(NamedTuple):
     """
 
     limit_bps: float = math.inf
+    planned_bps: float = math.inf
     is_link_full: bool = False
     is_shaped: bool = False
     is_short: bool = False
@@ -61,7 +63,8 @@ class DemandEstimator:
         self._follow_spell(self._is_held_back(rate, bps, pressure), bps)
         if bps or any(self._history):
             self._history.append(bps)
-        patience = 0 if pressure.is_promised else 2 * max(self._ended)
+        # One reading behind a full link may be a short transfer. A meter that drops has seen more than that.
+        patience = 0 if pressure.is_promised else 2 * max(self._ended) + (rate.dropped_at < rate.read_at)
         if self._spell > patience and not pressure.is_short:
             self.bps = math.inf
         else:
@@ -74,7 +77,7 @@ class DemandEstimator:
     def _is_held_back(self, rate: Rate, bps: float, pressure: Pressure) -> bool:
         """A light session behind a full link is held back only if it sends more than it was planned for."""
         is_at_limit = rate.dropped_at == rate.read_at or bps > tuning.BUSY_UTILISATION * pressure.limit_bps
-        wants_more = bps > (0.0 if self._spell or len(self._history) < 2 else self.bps)
+        wants_more = bps > (0.0 if self._spell else min(self.bps, pressure.planned_bps))
         return is_at_limit or pressure.is_shaped or (pressure.is_link_full and wants_more)
 
     def _follow_spell(self, is_held_back: bool, bps: float) -> None:
@@ -84,10 +87,9 @@ class DemandEstimator:
             self._spell += 1
             self._ended.append(0)
             return
-        is_long = self._spell > tuning.LONG_SPELL_READINGS
-        if is_long:  # What it sent until now says nothing of what it will send.
+        if 2 * self._spell > tuning.DEMAND_READINGS:  # Its mean would show its limit, and not its demand.
             self._history.clear()
-        self._ended.append(0 if is_long else self._spell)
+        self._ended.append(self._spell * (self._spell <= tuning.LONG_SPELL_READINGS))
         self._spell = 0
 
     def _light_bps(self) -> float:

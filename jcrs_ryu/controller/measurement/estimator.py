@@ -31,7 +31,7 @@ class Measurements:
     """The traffic as it was at the last reading. Sessions are keyed by tag.
 
     Attributes:
-        full_links: The links that hold their traffic back.
+        draining_bps: For each link that holds its traffic back, the rate that would soon drain its queue.
         sessions: What each session gets into the network, by its meter or else by its pairs of hosts.
         demand_bps: What each would send: 0 if it is idle, and infinite if it is backlogged.
         sustained_bps: The least that each has sent in a reading lately.
@@ -48,7 +48,7 @@ class Measurements:
 
     rates: Rates = field(default_factory=Rates)
     delays: Mapping[Endpoint, Delay] = field(default_factory=dict)
-    full_links: frozenset[Endpoint] = frozenset()
+    draining_bps: Mapping[Endpoint, float] = field(default_factory=dict)
     sessions: Mapping[int, Rate] = field(default_factory=dict)
     usage_bps: Mapping[int, float] = field(default_factory=dict)
     demand_bps: Mapping[int, float] = field(default_factory=dict)
@@ -93,6 +93,7 @@ class Installed(NamedTuple):
     placed: Mapping[FlowId, PlacedFlow] = {}
     queued_at_bps: Mapping[int, float] = {}
     tunnel_shares: Mapping[int, Loads] = {}
+    planned_bps: Mapping[int, float] = {}
 
 
 class Estimator:
@@ -114,7 +115,7 @@ class Estimator:
         samples: Iterable[tuple[int, Frame, int]] = (),
     ) -> Measurements:
         """Return the measurements. A sample is a session's tag, one of its packets, and that one's bits."""
-        now, (tables, limits, placed, queued_at_bps, tunnel_shares) = rates.taken_at, installed
+        now, (tables, limits, placed, queued_at_bps, tunnel_shares, planned_bps) = rates.taken_at, installed
         for _, inherited in arrivals:
             self._sampler.inherit(inherited.bursts_seconds, now)
         for sample in samples:
@@ -126,8 +127,12 @@ class Estimator:
             tag: tunnel_shares.get(tag) or shares.paths(tag, model.loads([view.stream(tag, 1.0)]))
             for tag in view.by_tag
         }
-        full = frozenset(link for link in view.capacities if _is_full(link, view, rates, delays))
-        queued = _behind_full_links(view, full, sessions, paths)
+        draining_bps = {
+            link: capacity_bps * delays.get(link, Delay()).queue_seconds / tuning.DRAIN_SECONDS
+            for link, capacity_bps in view.capacities.items()
+            if _is_full(link, view, rates, delays)
+        }
+        queued = _behind_full_links(view, draining_bps.keys(), sessions, paths)
         self._demands = {tag: self._demands.get(tag) or DemandEstimator() for tag in view.by_tag}
         lowest = min((own[0].session.priority for own in view.by_tag.values()), default=0)
         for tag, demand in self._demands.items():
@@ -136,10 +141,11 @@ class Estimator:
                 session = view.by_tag[tag][0].session
                 pressure = Pressure(
                     limits[tag].rate_bps if tag in limits else math.inf,
+                    planned_bps.get(tag, math.inf),
                     tag in queued,
                     sessions[tag].latest_bps > tuning.AGENT_BACKLOG_SHARE * queued_at_bps.get(tag, math.inf),
                     self._sampler.mixes.get(tag, Mix()).has_short_transfers,
-                    session.priority > lowest or bool(session.min_rate_bps or view.settings.headroom),
+                    session.priority > lowest or session.min_rate_bps > 0 or view.settings.headroom is not None,
                 )
                 demand.update(sessions[tag], pressure, now)
             else:
@@ -154,7 +160,7 @@ class Estimator:
         return Measurements(
             rates,
             delays,
-            full,
+            draining_bps,
             sessions,
             usage_bps,
             demand_bps,

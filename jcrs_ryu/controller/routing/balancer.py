@@ -9,7 +9,6 @@ from __future__ import annotations
 from collections import defaultdict
 from collections.abc import Iterator, Mapping
 from itertools import permutations
-from statistics import median
 from typing import NamedTuple
 
 from jcrs_ryu.controller import tuning
@@ -65,8 +64,7 @@ class Balancer:
         loads = {link: rates.sent_bps(link) + missing.get(link, 0.0) for link in view.capacities}
 
         if measured.shaped:
-            for link, seconds in _queues_seconds(view, measured).items():
-                loads[link] += view.capacities[link] * seconds / tuning.AGENT_DRAIN_SECONDS
+            loads = {link: bps + measured.draining_bps.get(link, 0.0) for link, bps in loads.items()}
 
         arriving: dict[tuple[int, int], float] = defaultdict(float)
         for tag, whole_bps in wanted_bps.items():
@@ -144,20 +142,6 @@ def _swaps(
                 change = {link: moved_bps * part for link, part in shift.items()}
                 after = sum(_cost((loads[link] + change[link]) / capacities[link]) for link in links)
                 yield _Swap(before - after, index, lightest[new], change)
-
-
-def _queues_seconds(view: NetworkView, measured: Measurements) -> dict[Endpoint, float]:
-    """Return the queueing delay of each full link, less the delay that probes meet on the other links."""
-    delays = {link: delay.queue_seconds for link, delay in measured.delays.items() if link in view.capacities}
-    noise_seconds = median(
-        [seconds for link, seconds in delays.items() if link not in measured.full_links] or [0]
-    )
-    return {
-        link: seconds - noise_seconds
-        for link, seconds in delays.items()
-        if seconds > noise_seconds
-        and measured.rates.sent_bps(link) > tuning.FULL_UTILISATION * view.capacities[link]
-    }
 
 
 def _cost(utilisation: float) -> float:
