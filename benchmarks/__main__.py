@@ -13,6 +13,7 @@ NAMES = (
     "placement",
     "scores",
     "reaction",
+    "paper_system",
     "faults",
     "incidents",
     "cuts",
