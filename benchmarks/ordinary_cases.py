@@ -71,12 +71,17 @@ def cases() -> dict[str, Case]:
     found["weights-1-2-4"] = Case(
         dumbbell(20, [1, 2, 4]), replace(_NO_FILE, flows=1, undeclared=False), [thresholds.shares]
     )
-    found["udp-beside-tcp"] = Case(
-        dumbbell(20, [1, 1]), replace(_NO_FILE, flows=1), [thresholds.shares], {"pair1": "udp"}
+    found["declared-udp-beside-tcp"] = Case(
+        dumbbell(20, [1, 1]), replace(_NO_FILE, flows=1, undeclared=False), [thresholds.shares], {"pair1": "udp"}
     )
     found["short-idle"] = Case(dumbbell(20, [1]), _NO_FILE, [thresholds.completion(1.1)], {"pair1": "short"})
-    found["short-beside-long"] = Case(
-        dumbbell(20, [1, 1, 1]), replace(_NO_FILE, flows=4), [thresholds.completion(0.6)], {"pair1": "short"}
+    three, short = dumbbell(20, [1, 1, 1]), {"pair1": "short"}
+    found["short-beside-long"] = Case(three, replace(_NO_FILE, flows=4), [thresholds.completion(1.1)], short)
+    found["short-with-priority"] = Case(
+        replace(three, sessions=(replace(three.sessions[0], priority=1), *three.sessions[1:])),
+        replace(_NO_FILE, flows=4, undeclared=False),
+        [thresholds.completion(0.6)],
+        short,
     )
     found["b4-hidden-capacities"] = Case(
         load_scenario(B4_CASE),

@@ -281,6 +281,8 @@ MIN_BURST_FRAMES = 4
 # A burst is one of these and a round trip. Few flows may all wait out a retransmission timeout of 200 ms,
 # or two. Many never all pause, and a longer burst would only fill queues.
 FEW_FLOWS_BURST_SECONDS, MANY_FLOWS_BURST_SECONDS = 0.5, 0.04
+# The few flows of a lower class get less, since what they burst is the queue that the higher class meets.
+YIELDING_BURST_SECONDS = 0.12
 # Few flows are allowed more than their share, so that one can fill the link while another pauses. Many flows
 # start below theirs, so that queues drain, and borrow the rest.
 FEW_FLOWS_SLACK_SHARE, MANY_FLOWS_SLACK_SHARE = 0.05, -0.035

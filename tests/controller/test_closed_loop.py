@@ -55,8 +55,8 @@ def test_a_high_class_keeps_what_it_would_get_alone(flows):
     assert jcrs.goodputs_bps[0] > 0.97 * alone.goodputs_bps[0]
 
 
-def test_a_minimum_rate_buys_short_transfers_a_short_queue():
+def test_a_priority_buys_short_transfers_a_short_queue():
     transfers = Habit("transfers", rate_bps=2e6, size_bytes=100_000)
     load = Load(flows=4, habits={"pair1": transfers})
-    _, ecmp, jcrs = results(with_keys(dumbbell(20, [1, 1, 1]), min_rate_bps=2e6), load)
+    _, ecmp, jcrs = results(with_keys(dumbbell(20, [1, 1, 1]), priority=1), load)
     assert jcrs.fct_p50_ms < 0.6 * ecmp.fct_p50_ms

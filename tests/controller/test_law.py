@@ -82,8 +82,11 @@ def test_an_equal_that_is_light_is_left_only_what_it_sustains(sustained, allowed
 
 
 @pytest.mark.parametrize(("keys", "allowed"), [("min_rate: 1M", 8.4), ("priority: 1", 8 * 0.965)])
-def test_a_light_session_that_has_a_promise_is_left_all_that_it_wants(keys, allowed):
-    assert Bench({"c": keys}).mbps({"a": 8, "b": 8, "c": 6}, light={"c": (4, 0)}) == allowed
+def test_the_room_that_a_light_session_was_promised_is_neither_filled_nor_lent(keys, allowed):
+    bench, targets, light = Bench({"c": keys}), {"a": 8, "b": 8, "c": 6}, {"c": (4, 0)}
+    sessions = bench.by_tag({"a": Rate(read_at=9, dropped_at=9)})
+    assert bench.mbps(targets, light=light) == allowed
+    assert bench.mbps(targets, light=light, load=15.7, sessions=sessions) == allowed
 
 
 def test_a_lower_class_is_left_nothing_and_an_idle_higher_class_takes_nothing():
@@ -205,7 +208,7 @@ def test_a_lower_class_is_lent_nothing_while_a_higher_one_sends():
 
 
 def test_a_light_lower_class_may_use_what_the_higher_leaves():
-    assert Bench({"b": "priority: 1"}).mbps({"a": 2, "b": 12}, light={"a": (2, 2)}) == 8
+    assert Bench({"b": "priority: 1"}).mbps({"a": 2, "b": 12}, light={"a": (2, 0)}) == 8
 
 
 def test_a_class_that_gets_nothing_can_still_show_that_it_wants_more():

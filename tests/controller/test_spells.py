@@ -63,21 +63,21 @@ def test_the_end_of_a_long_transfer_is_not_held_against_the_next():
 
 
 def test_a_session_that_was_promised_room_is_believed_every_time():
-    assert Bench().read("FF.FF.", is_promised=True) == "BBlBBl"
+    assert Bench().read("FF.DD.", is_promised=True) == "BBlBBl"
 
 
 def test_short_transfers_are_never_backlogged():
     assert Bench().read("FFFF", is_short=True) == "llll"
 
 
-def test_a_light_session_behind_a_full_link_is_held_back_only_above_its_demand_or_its_plan():
+def test_a_light_session_behind_a_full_link_is_held_back_if_it_grows_is_squeezed_or_exceeds_its_plan():
     def after_light_traffic(mbps, **pressure):
         bench = Bench()
         bench.read("r" * 12, mbps=2)
         return bench.read("FFF", mbps, **pressure)
 
     assert after_light_traffic(2) == "lll"
-    assert after_light_traffic(4) == after_light_traffic(2, planned_bps=1.5e6) == "lBB"
+    assert after_light_traffic(4) == after_light_traffic(1) == after_light_traffic(2, planned_bps=1.5e6) == "lBB"
 
 
 def test_a_session_that_a_rival_squeezes_stays_backlogged():

@@ -20,20 +20,21 @@ class SharedLink(NamedTuple):
 
     Attributes:
         is_guess: Its capacity is a guess.
-        load_bps: What it carried in the last reading, and what it would take to drain its queue.
+        load_bps: What it carried in the last reading, what it would take to drain its queue, and the room
+            that is promised but was not used.
+        reserved_bps: What is held back for all but the class's backlogged sessions.
         backlogged: The class's backlogged sessions, with the share of each one's traffic that crosses it.
         backlogged_bps: What those would put on it at their target rates.
-        reserved_bps: What is held back for all other traffic.
         yields: A higher class is sending on it.
     """
 
     capacity_bps: float
     is_guess: bool
     load_bps: float
-    backlogged: Mapping[int, float]
-    backlogged_bps: float
-    reserved_bps: float
-    yields: bool
+    reserved_bps: float = 0.0
+    backlogged: Mapping[int, float] = {}
+    backlogged_bps: float = 0.0
+    yields: bool = False
 
     @property
     def is_bottleneck(self) -> bool:
@@ -47,32 +48,44 @@ def shared_links(
 ) -> dict[int, list[SharedLink]]:
     """Return the links that each session crosses, by tag."""
     crossed: dict[int, list[SharedLink]] = {tag: [] for tag in targets_bps}
-    for capacity_bps, is_guess, load_bps, unmanaged_bps, shares in _links(view, measured):
-        sessions = {tag: view.by_tag[tag][0].session for tag in shares if tag in targets_bps}
-        for priority in {session.priority for session in sessions.values()}:
-            own = [tag for tag, session in sessions.items() if session.priority == priority]
-            backlogged = {tag: shares[tag] for tag in own if measured.is_backlogged(tag)}
-            reserved_bps, yields = unmanaged_bps, False
-            for tag in sessions.keys() - backlogged.keys():
-                # A higher class and a minimum are promises. An equal is left what it sustains.
-                other, wanted_bps = sessions[tag], measured.demand_bps.get(tag, 0.0)
-                yields |= other.priority > priority and wanted_bps > 0
-                if other.priority <= priority and not other.min_rate_bps:
-                    wanted_bps = measured.sustained_bps.get(tag, 0.0) * (other.priority == priority)
-                reserved_bps += shares[tag] * min(wanted_bps, targets_bps[tag])
-            backlogged_bps = sum(share * targets_bps[tag] for tag, share in backlogged.items())
-            link = SharedLink(
-                capacity_bps, is_guess, load_bps, backlogged, backlogged_bps, reserved_bps, yields
-            )
+    for link, shares in _links(view, measured):
+        classes: dict[int, list[int]] = defaultdict(list)
+        for tag in shares.keys() & targets_bps.keys():
+            classes[view.by_tag[tag][0].session.priority].append(tag)
+        for priority, own in classes.items():
+            seen = _seen_by(priority, link, shares, view, targets_bps, measured)
             for tag in own:
-                crossed[tag].append(link)
+                crossed[tag].append(seen)
     return crossed
 
 
-def _links(
-    view: NetworkView, measured: Measurements
-) -> Iterator[tuple[float, bool, float, float, Mapping[int, float]]]:
-    """Yield each used link's capacity, whether that is a guess, its whole and unmanaged load, and users."""
+def _seen_by(
+    priority: int,
+    link: SharedLink,
+    shares: Mapping[int, float],
+    view: NetworkView,
+    targets_bps: Mapping[int, float],
+    measured: Measurements,
+) -> SharedLink:
+    """A higher class and a minimum are promises. An equal is left what it sustains, and a lower class nothing."""
+    backlogged, load_bps, reserved_bps, yields = {}, link.load_bps, link.reserved_bps, False
+    for tag in shares.keys() & targets_bps.keys():
+        other, share = view.by_tag[tag][0].session, shares[tag]
+        if other.priority == priority and measured.is_backlogged(tag):
+            backlogged[tag] = share
+        elif other.priority > priority or other.min_rate_bps:
+            wanted_bps = min(measured.demand_bps.get(tag, 0.0), targets_bps[tag])
+            yields |= other.priority > priority and wanted_bps > 0
+            reserved_bps += share * wanted_bps
+            load_bps += share * max(wanted_bps - measured.sessions.get(tag, Rate()).latest_bps, 0.0)
+        elif other.priority == priority:
+            reserved_bps += share * min(measured.sustained_bps.get(tag, 0.0), targets_bps[tag])
+    backlogged_bps = sum(share * targets_bps[tag] for tag, share in backlogged.items())
+    return SharedLink(link.capacity_bps, link.is_guess, load_bps, reserved_bps, backlogged, backlogged_bps, yields)
+
+
+def _links(view: NetworkView, measured: Measurements) -> Iterator[tuple[SharedLink, Mapping[int, float]]]:
+    """Yield each used link with only its unmanaged traffic reserved, and the share of each session on it."""
     users: dict[Endpoint, dict[int, float]] = defaultdict(dict)
     for tag, shares in measured.paths.items():
         for port, share in shares.items():
@@ -81,10 +94,10 @@ def _links(
     for port, tags in users.items():
         unmanaged_bps = measured.unmanaged_bps.get(Direction(port, True), 0.0)
         load_bps = _sent_bps(port, view, measured) + measured.draining_bps.get(port, 0.0)
-        yield view.capacities[port], port in view.guessed, load_bps, unmanaged_bps, tags
+        yield SharedLink(view.capacities[port], port in view.guessed, load_bps, unmanaged_bps), tags
     for access, sharers in view.access_users:
         load_bps = sum(measured.sessions.get(tag, Rate()).latest_bps for tag in sharers)
-        yield access.capacity_bps, False, load_bps, 0.0, dict.fromkeys(sharers, 1.0)
+        yield SharedLink(access.capacity_bps, False, load_bps), dict.fromkeys(sharers, 1.0)
 
 
 def _sent_bps(link: Endpoint, view: NetworkView, measured: Measurements) -> float:

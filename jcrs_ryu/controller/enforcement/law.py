@@ -59,8 +59,10 @@ class Law:
             target_bps, rate_bps = targets_bps[tag], math.inf
             capacity_bps = max(target_bps, sum(link.capacity_bps for link in links))
             standing = standing_of(tag, target_bps, links, view, measured)
-            if standing is Standing.PROMISE:
-                rate_bps = _promised_bps(tag, target_bps, links, view, measured)
+            if standing is Standing.HEADROOM:
+                rate_bps = target_bps
+            elif standing is Standing.PRIORITY:
+                rate_bps = _yielding_bps(tag, target_bps, links, measured)
             elif standing is Standing.SHARE:
                 base_bps = target_bps * _fill(links) * (1 + _slack(tag, measured))
                 read_at = measured.sessions.get(tag, Rate()).read_at
@@ -86,12 +88,8 @@ def _slack(tag: int, measured: Measurements) -> float:
     return tuning.MANY_FLOWS_SLACK_SHARE if is_smooth else tuning.FEW_FLOWS_SLACK_SHARE
 
 
-def _promised_bps(
-    tag: int, target_bps: float, links: Sequence[SharedLink], view: NetworkView, measured: Measurements
-) -> float:
+def _yielding_bps(tag: int, target_bps: float, links: Sequence[SharedLink], measured: Measurements) -> float:
     """A light session of a lower class may use what the others leave, until it is planned for."""
-    if view.settings.headroom is not None:
-        return target_bps
     if measured.is_backlogged(tag):
         return target_bps * (1 + tuning.MANY_FLOWS_SLACK_SHARE)
     return max(target_bps, min(k.capacity_bps - k.backlogged_bps - k.reserved_bps for k in links))

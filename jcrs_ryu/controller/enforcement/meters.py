@@ -52,24 +52,27 @@ class Meters:
                 reasons[tag] = _MAXIMUM
             elif tag in measured.shaped:
                 rate_bps = min(rate_bps * (1 + tuning.AGENT_SLACK_SHARE), view.max_rate_bps(tag))
-            self._limits[tag] = _sized(tag, rate_bps, view, measured), now
-            if tag in before:
-                is_urgent = allowance.standing is not Standing.SHARE or before[tag][
-                    0
-                ].rate_bps > view.max_rate_bps(tag)
-                rate = measured.sessions.get(tag, Rate())
-                self._limits[tag] = _settled(*before[tag], *self._limits[tag], rate, is_urgent)
+            new = _sized(tag, rate_bps, _pause_seconds(tag, allowance.standing, measured), view, measured)
+            old, set_at = before.get(tag, (new, now))
+            is_urgent = allowance.standing is not Standing.SHARE or old.rate_bps > view.max_rate_bps(tag)
+            self._limits[tag] = _settled(old, set_at, new, now, measured.sessions.get(tag, Rate()), is_urgent)
         warning = f"no meter is left for session {listing(left_out)}; routed, but not limited"
         limits = {tag: limit for tag, (limit, _) in self._limits.items()}
         return Enforcement(limits, reasons, (warning,) if left_out else ())
 
 
-def _sized(tag: int, rate_bps: float, view: NetworkView, measured: Measurements) -> Limit:
+def _pause_seconds(tag: int, standing: Standing, measured: Measurements) -> float:
     """A bucket must hold what accrues while the senders pause, or that part of the rate is lost."""
-    is_smooth = measured.is_backlogged(tag) and measured.mixes.get(tag, Mix()).has_many_flows
-    # Behind an agent, the longer burst covers the time that it takes to hear of a lower rate.
-    is_short = is_smooth and tag not in measured.shaped
-    pause_seconds = tuning.MANY_FLOWS_BURST_SECONDS if is_short else tuning.FEW_FLOWS_BURST_SECONDS
+    if tag in measured.shaped:  # This covers the time that an agent takes to hear of a lower rate.
+        return tuning.FEW_FLOWS_BURST_SECONDS
+    if measured.is_backlogged(tag) and measured.mixes.get(tag, Mix()).has_many_flows:
+        return tuning.MANY_FLOWS_BURST_SECONDS
+    return tuning.YIELDING_BURST_SECONDS if standing is Standing.PRIORITY else tuning.FEW_FLOWS_BURST_SECONDS
+
+
+def _sized(
+    tag: int, rate_bps: float, pause_seconds: float, view: NetworkView, measured: Measurements
+) -> Limit:
     seconds = view.settings.meter_burst_seconds or pause_seconds + 2 * measured.path_delay(tag).base_seconds
     # A frame that is larger than the bucket never passes. With offloads, one may be 64 KB.
     rate = measured.sessions.get(tag, Rate())

@@ -16,7 +16,8 @@ from jcrs_ryu.controller.view import NetworkView
 class Standing(Enum):
     """The value tells the operator."""
 
-    PROMISE = "It is held to its planned rate, to keep the headroom or the priority that was asked for."
+    HEADROOM = "It is held to its planned rate, to keep the headroom that the settings ask for."
+    PRIORITY = "It is held to what higher classes leave of its links."
     SHARE = "It is held to its share, and is lent what others leave of its links."
     GUESS = "It is not held back: a link that would limit it has no known capacity."
     LIGHT = "It is not held back: it pauses, or it wants less than its share."
@@ -26,7 +27,7 @@ class Standing(Enum):
     @property
     def is_held(self) -> bool:
         """Whether the session is limited for other traffic's sake."""
-        return self in (Standing.PROMISE, Standing.SHARE)
+        return self in (Standing.HEADROOM, Standing.PRIORITY, Standing.SHARE)
 
 
 def standing_of(
@@ -36,16 +37,16 @@ def standing_of(
     bottlenecks, mix = [link for link in links if link.is_bottleneck], measured.mixes.get(tag, Mix())
     if any(link.is_guess for link in bottlenecks or links) or (view.guessed and not links):
         return Standing.GUESS
-    if view.settings.headroom is not None or any(link.yields for link in links):
-        return Standing.PROMISE
+    if view.settings.headroom is not None:
+        return Standing.HEADROOM
+    if any(link.yields for link in links):
+        return Standing.PRIORITY
     if not measured.is_backlogged(tag):
         return Standing.LIGHT
     if mix.datagram_share and view.by_tag[tag][0] not in view.binding.declared:
         rate = measured.sessions.get(tag, Rate())
-        if (
-            mix.datagram_share * (rate.latest_bps + rate.latest_dropped_bps)
-            < tuning.FLOOD_FACTOR * target_bps
-        ):
+        offered_bps = rate.latest_bps + rate.latest_dropped_bps
+        if mix.datagram_share * offered_bps < tuning.FLOOD_FACTOR * target_bps:
             return Standing.STREAM
     has_rivals = any(
         len(link.backlogged) > 1 or link.reserved_bps > tuning.PATH_SHARE * link.capacity_bps

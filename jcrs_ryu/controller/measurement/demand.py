@@ -75,10 +75,11 @@ class DemandEstimator:
         self.bps = math.inf
 
     def _is_held_back(self, rate: Rate, bps: float, pressure: Pressure) -> bool:
-        """A light session behind a full link is held back only if it sends more than it was planned for."""
+        """A full link does not hold back a light session that keeps to its usual rate, and to its plan."""
         is_at_limit = rate.dropped_at == rate.read_at or bps > tuning.BUSY_UTILISATION * pressure.limit_bps
-        wants_more = bps > (0.0 if self._spell else min(self.bps, pressure.planned_bps))
-        return is_at_limit or pressure.is_shaped or (pressure.is_link_full and wants_more)
+        least_bps = tuning.BUSY_UTILISATION * self.sustained_bps
+        is_usual = not self._spell and least_bps <= bps <= min(self.bps, pressure.planned_bps)
+        return is_at_limit or pressure.is_shaped or (pressure.is_link_full and bps > 0 and not is_usual)
 
     def _follow_spell(self, is_held_back: bool, bps: float) -> None:
         """TCP slows down for a moment after a loss, so a spell outlasts that. Silence ends it at once."""
