@@ -62,8 +62,8 @@ def test_the_end_of_a_long_transfer_is_not_held_against_the_next():
     assert bench.read("D") == "B"
 
 
-def test_a_session_that_was_promised_room_is_believed_every_time():
-    assert Bench().read("FF.DD.", is_promised=True) == "BBlBBl"
+def test_a_session_that_is_trusted_is_believed_every_time():
+    assert Bench().read("FF.DD.", is_trusted=True) == "BBlBBl"
 
 
 def test_short_transfers_are_never_backlogged():

@@ -20,7 +20,8 @@ class Pressure(NamedTuple):
         is_link_full: A link on its way is full.
         is_shaped: Its host's shaper has a queue, which is as sure a sign as a meter's drop.
         is_short: It consists of short transfers, and so has only so much to send.
-        is_promised: The user has asked that room be kept for it, so it need not show that it lasts.
+        is_trusted: It need not show that it lasts, because the user has asked that room be kept for it, or
+            because its agent tells of a pause at once.
     """
 
     limit_bps: float = math.inf
@@ -28,7 +29,7 @@ class Pressure(NamedTuple):
     is_link_full: bool = False
     is_shaped: bool = False
     is_short: bool = False
-    is_promised: bool = False
+    is_trusted: bool = False
 
 
 class DemandEstimator:
@@ -64,8 +65,8 @@ class DemandEstimator:
         if bps or any(self._history):
             self._history.append(bps)
         # One reading behind a full link may be a short transfer. A meter that drops has seen more than that.
-        patience = 0 if pressure.is_promised else 2 * max(self._ended) + (rate.dropped_at < rate.read_at)
-        if self._spell > patience and not pressure.is_short:
+        patience = 2 * max(self._ended) + (rate.dropped_at < rate.read_at)
+        if self._spell > (0 if pressure.is_trusted else patience) and not pressure.is_short:
             self.bps = math.inf
         else:
             self.bps = tuning.DEMAND_DEADBAND.settle(self.bps, self._light_bps())

@@ -139,13 +139,14 @@ class Estimator:
             # A session that has selectors gets its meter with the first plan, and is idle until that counts.
             if tag in limits or view.can_sample(tag):
                 session = view.by_tag[tag][0].session
+                is_promised = session.priority > lowest or session.min_rate_bps > 0
                 pressure = Pressure(
                     limits[tag].rate_bps if tag in limits else math.inf,
                     planned_bps.get(tag, math.inf),
                     tag in queued,
                     sessions[tag].latest_bps > tuning.AGENT_BACKLOG_SHARE * queued_at_bps.get(tag, math.inf),
                     self._sampler.mixes.get(tag, Mix()).has_short_transfers,
-                    session.priority > lowest or session.min_rate_bps > 0 or view.settings.headroom is not None,
+                    is_promised or view.settings.headroom is not None or tag in queued_at_bps,
                 )
                 demand.update(sessions[tag], pressure, now)
             else:
