@@ -72,7 +72,10 @@ def cases() -> dict[str, Case]:
         dumbbell(20, [1, 2, 4]), replace(_NO_FILE, flows=1, undeclared=False), [thresholds.shares]
     )
     found["declared-udp-beside-tcp"] = Case(
-        dumbbell(20, [1, 1]), replace(_NO_FILE, flows=1, undeclared=False), [thresholds.shares], {"pair1": "udp"}
+        dumbbell(20, [1, 1]),
+        replace(_NO_FILE, flows=1, undeclared=False),
+        [thresholds.shares],
+        {"pair1": "udp"},
     )
     found["short-idle"] = Case(dumbbell(20, [1]), _NO_FILE, [thresholds.completion(1.1)], {"pair1": "short"})
     three, short = dumbbell(20, [1, 1, 1]), {"pair1": "short"}

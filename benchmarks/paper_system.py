@@ -76,7 +76,9 @@ def _run(scenario: Scenario) -> list[_Curve]:
     for (start, end, _), optimum_bps in zip(comparison.phases, comparison.optima_bps):
         times, rates = zip(*((at - start, bps) for at, bps in series if start < at <= end))
         means = (np.mean(rates[max(n - width, 0) : n], axis=0) for n in range(1, len(rates) + 1))
-        curves.append([(at, score(scenario.sessions, list(bps), optimum_bps)) for at, bps in zip(times, means)])
+        curves.append(
+            [(at, score(scenario.sessions, list(bps), optimum_bps)) for at, bps in zip(times, means)]
+        )
     return curves
 
 

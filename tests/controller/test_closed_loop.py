@@ -33,7 +33,8 @@ def test_traffic_that_comes_and_goes_or_cannot_back_off_meets_its_thresholds(nam
     both = (replace(result, runs=[result]) for result in (ecmp, jcrs))
     outcome = Outcome(*both, comparison.optimum_bps, list(comparison.traffic.values()))
     checks = [check for threshold in case.thresholds for check in threshold(outcome)]
-    assert checks and [str(check) for check in checks if not check.passed] == []
+    assert checks
+    assert [str(check) for check in checks if not check.passed] == []
 
 
 def test_single_flows_get_their_weights():

@@ -77,7 +77,9 @@ def test_a_light_session_behind_a_full_link_is_held_back_if_it_grows_is_squeezed
         return bench.read("FFF", mbps, **pressure)
 
     assert after_light_traffic(2) == "lll"
-    assert after_light_traffic(4) == after_light_traffic(1) == after_light_traffic(2, planned_bps=1.5e6) == "lBB"
+    assert (
+        after_light_traffic(4) == after_light_traffic(1) == after_light_traffic(2, planned_bps=1.5e6) == "lBB"
+    )
 
 
 def test_a_session_that_a_rival_squeezes_stays_backlogged():

@@ -67,7 +67,7 @@ def _seen_by(
     targets_bps: Mapping[int, float],
     measured: Measurements,
 ) -> SharedLink:
-    """A higher class and a minimum are promises. An equal is left what it sustains, and a lower class nothing."""
+    """A higher class and a minimum are promises. An equal is left what it sustains, and others nothing."""
     backlogged, load_bps, reserved_bps, yields = {}, link.load_bps, link.reserved_bps, False
     for tag in shares.keys() & targets_bps.keys():
         other, share = view.by_tag[tag][0].session, shares[tag]
@@ -81,7 +81,9 @@ def _seen_by(
         elif other.priority == priority:
             reserved_bps += share * min(measured.sustained_bps.get(tag, 0.0), targets_bps[tag])
     backlogged_bps = sum(share * targets_bps[tag] for tag, share in backlogged.items())
-    return SharedLink(link.capacity_bps, link.is_guess, load_bps, reserved_bps, backlogged, backlogged_bps, yields)
+    return SharedLink(
+        link.capacity_bps, link.is_guess, load_bps, reserved_bps, backlogged, backlogged_bps, yields
+    )
 
 
 def _links(view: NetworkView, measured: Measurements) -> Iterator[tuple[SharedLink, Mapping[int, float]]]:
@@ -101,7 +103,7 @@ def _links(view: NetworkView, measured: Measurements) -> Iterator[tuple[SharedLi
 
 
 def _sent_bps(link: Endpoint, view: NetworkView, measured: Measurements) -> float:
-    """A link that runs at its port's speed is also taken up by the gaps between frames, which nothing counts."""
+    """A link that runs at its port's speed also has gaps between its frames, which nothing counts."""
     sent, port = measured.rates.sent.get(link, Rate()), view.topology.port(link)
     is_at_speed = port is not None and port.state.speed_bps == view.capacities[link]
     return sent.latest_bps * (1 + is_at_speed * FRAME_GAP_BITS / sent.packet_bits)
