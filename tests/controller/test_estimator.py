@@ -6,10 +6,12 @@ import pytest
 
 from jcrs_ryu.controller import tuning
 from jcrs_ryu.controller.ids import Endpoint, Pair
+from jcrs_ryu.controller.intent import Limit
 from jcrs_ryu.controller.measurement.estimator import Estimator, Installed
 from jcrs_ryu.controller.measurement.rates import RateEstimators
 from jcrs_ryu.controller.measurement.unmanaged import Direction
 from jcrs_ryu.controller.reports import Count, Reading
+from jcrs_ryu.controller.topology.delays import Delay
 from testkit.rig import Rig, scenario_of
 
 LINK = Endpoint(1, 1)
@@ -23,12 +25,12 @@ def count(mbps, dropped_mbps=0):
 class Bench:
     """One session from switch 1 to switch 2, with a meter of 8 Mbit/s."""
 
-    def __init__(self, cables="1-2"):
-        rig = Rig(scenario_of(cables, ["source: 1, destination: 2"], headroom=0)).start()
+    def __init__(self, cables="1-2", sessions=("source: 1, destination: 2",), headroom=0, **settings):
+        rig = Rig(scenario_of(cables, sessions, headroom=headroom, **settings)).start()
         self.view, intent = rig.controller.view, rig.controller.intent
         self.tables = {dpid: switch.routes for dpid, switch in intent.switches.items()}
-        (self.tag,) = self.view.by_tag
-        self.limits = {self.tag: intent.switches[1].limits[0]._replace(rate_bps=8e6)}
+        self.tag, self.delays = next(iter(self.view.by_tag)), {}
+        self.limits = {self.tag: Limit(self.tag, 2, (), 8e6, 1e6, 12_000)}
         self.back = Pair(rig.host["2"].mac, rig.host["1"].mac)
         self.rates, self.estimator, self.now = RateEstimators(), Estimator(), 0
 
@@ -37,7 +39,7 @@ class Bench:
             self.now += 0.5
             self.rates.add(1, Reading(meters={self.tag: count(mbps, dropped_mbps)}, **counters), self.now)
             measured = self.estimator.update(
-                self.rates.rates(self.now), self.view, {}, Installed(self.tables, self.limits)
+                self.rates.rates(self.now), self.view, self.delays, Installed(self.tables, self.limits)
             )
         return measured
 
@@ -92,3 +94,38 @@ def test_load_that_nothing_explains_counts_only_once_it_has_lasted():
     bench, link = Bench(), {"sent": {1: count(6)}}
     assert not bench.read(2, times=tuning.UNEXPLAINED_READINGS, **link).unmanaged_bps
     assert bench.read(2, **link).unmanaged_bps == {Direction(LINK, True): pytest.approx(4e6, rel=0.01)}
+
+
+def test_a_link_short_of_its_capacity_is_full_if_its_probes_wait_in_a_queue():
+    bench = Bench()
+    bench.delays = {LINK: Delay(0, 0.05)}
+    measured = bench.read(4, times=3, sent={1: count(9)})
+    assert (measured.is_backlogged(bench.tag), measured.draining_bps) == (True, {LINK: pytest.approx(0.5e6)})
+
+
+@pytest.mark.parametrize(
+    ("keys", "headroom", "is_believed"),
+    [("", "auto", False), ("priority: 1", "auto", True), ("min_rate: 1M", "auto", True), ("", "5%", True)],
+)
+def test_a_session_that_was_promised_room_is_backlogged_at_once_after_a_pause(keys, headroom, is_believed):
+    bench = Bench(
+        sessions=[f"source: 1, destination: 2, {keys}", "source: 2, destination: 1"], headroom=headroom
+    )
+    bench.read(8, dropped_mbps=1, times=4)
+    bench.read(0, times=2)
+    assert bench.read(8, dropped_mbps=1).is_backlogged(bench.tag) == is_believed
+
+
+def test_a_full_link_to_a_host_holds_its_sessions_back():
+    bench = Bench(access_capacity="4M")
+    assert bench.read(3.9, times=3).is_backlogged(bench.tag)
+
+
+def test_a_meter_that_is_no_longer_read_gives_way_to_the_pairs_counters():
+    bench = Bench()
+    bench.read(8)
+    forth = Pair(*bench.back[::-1])
+    for now in (1.0, 1.5, 2.0):
+        bench.rates.add(1, Reading(pairs={forth: count(3)}), now)
+    measured = bench.estimator.update(bench.rates.rates(2.0), bench.view, {}, Installed(bench.tables))
+    assert measured.usage_bps[bench.tag] == pytest.approx(3e6)

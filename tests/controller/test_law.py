@@ -217,3 +217,14 @@ def test_a_class_that_gets_nothing_can_still_show_that_it_wants_more():
 
 def test_an_explicit_headroom_holds_every_session_at_its_plan():
     assert Bench(headroom=0.05).mbps({"a": 4, "b": 4}, load=8, light={"a": (2, 2)}) == 4
+
+
+def test_a_session_that_puts_only_a_trickle_on_a_link_is_no_rival_there():
+    bench = Bench()
+    assert (
+        bench.read(HALVES, paths=bench.by_tag({"a": {LINK: 1}, "b": {LINK: 0.03}})).standing is Standing.ALONE
+    )
+
+
+def test_sessions_that_share_only_a_hosts_link_are_rivals():
+    assert Bench(access_capacity="8M").read({"a": 4, "b": 4}, load=8).standing is Standing.SHARE
