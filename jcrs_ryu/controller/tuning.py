@@ -205,8 +205,8 @@ UNMANAGED_STEP_SHARE = 0.01
 FINE_BUCKETS = 32
 # A swap that lowers the links' cost by less is within the noise of TCP, and would only shuffle flows.
 LEAST_SWAP_GAIN = 0.002
-# How long the counters take to show what a swap did.
-SWAP_HOLD_SECONDS = 0.9
+# A group makes up to this many swaps at once, and then waits until the counters show what they did.
+SWAPS_AT_ONCE, SWAP_HOLD_SECONDS = 4, 0.9
 
 # Each path of a session, for each of its receiving hosts, takes a rule on every switch along it.
 MAX_TUNNELS = 4096
@@ -271,8 +271,6 @@ AGENT_BACKLOG_SHARE = 0.5
 AGENT_SILENCE_SECONDS = 2.0
 # The meter behind an agent is this far above the planned rate, which is all that a false agent can gain.
 AGENT_SLACK_SHARE = 0.15
-# A shaper gives all flows the same rate, so buckets' counters are exact enough for this many swaps at once.
-SHAPED_SWAPS = 4
 
 # --- Enforcement
 
@@ -284,8 +282,10 @@ FEW_FLOWS_BURST_SECONDS, MANY_FLOWS_BURST_SECONDS = 0.5, 0.04
 # The few flows of a lower class get less, since what they burst is the queue that the higher class meets.
 YIELDING_BURST_SECONDS = 0.12
 # Few flows are allowed more than their share, so that one can fill the link while another pauses. Many flows
-# start below theirs, so that queues drain, and borrow the rest.
-FEW_FLOWS_SLACK_SHARE, MANY_FLOWS_SLACK_SHARE = 0.05, -0.035
+# start below theirs, by about what hashing puts too much on a link, so that queues drain. They borrow more.
+FEW_FLOWS_SLACK_SHARE, MANY_FLOWS_SLACK_SHARE = 0.05, -0.07
+# A lower class borrows nothing, so it stays only as far below as keeps the higher class's queue empty.
+YIELDING_SLACK_SHARE = -0.035
 # Loans keep a session's fullest link this busy. What lies above it is how fast they shrink, in each reading.
 SET_POINT_UTILISATION = 0.985
 # An undeclared UDP stream is held to its share once it sends this many times as much.

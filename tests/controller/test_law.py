@@ -68,12 +68,12 @@ HALVES = {"a": 10, "b": 10}
 
 def test_few_flows_are_allowed_more_than_their_share_and_many_flows_less():
     assert Bench().mbps(HALVES) == 10.5
-    assert Bench().mbps(HALVES, mixes={"a": MANY}) == 9.65
+    assert Bench().mbps(HALVES, mixes={"a": MANY}) == 9.3
 
 
 def test_a_session_that_an_agent_shapes_needs_no_more_slack_than_many_flows():
     bench = Bench()
-    assert bench.mbps(HALVES, shaped={bench.tags["a"]}) == 9.65
+    assert bench.mbps(HALVES, shaped={bench.tags["a"]}) == 9.3
 
 
 @pytest.mark.parametrize(("sustained", "allowed"), [(0, 10.5), (2, 9.45), (4, 8.4)])

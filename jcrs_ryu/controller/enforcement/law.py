@@ -91,7 +91,7 @@ def _slack(tag: int, measured: Measurements) -> float:
 def _yielding_bps(tag: int, target_bps: float, links: Sequence[SharedLink], measured: Measurements) -> float:
     """A light session of a lower class may use what the others leave, until it is planned for."""
     if measured.is_backlogged(tag):
-        return target_bps * (1 + tuning.MANY_FLOWS_SLACK_SHARE)
+        return target_bps * (1 + tuning.YIELDING_SLACK_SHARE)
     return max(target_bps, min(k.capacity_bps - k.backlogged_bps - k.reserved_bps for k in links))
 
 

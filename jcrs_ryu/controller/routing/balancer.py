@@ -61,10 +61,10 @@ class Balancer:
             if measured.demand_bps[tag]
         }
         missing = weighted_sum((measured.paths[tag], bps - usage_bps[tag]) for tag, bps in wanted_bps.items())
-        loads = {link: rates.sent_bps(link) + missing.get(link, 0.0) for link in view.capacities}
-
-        if measured.shaped:
-            loads = {link: bps + measured.draining_bps.get(link, 0.0) for link, bps in loads.items()}
+        loads = {
+            link: rates.sent_bps(link) + missing.get(link, 0.0) + measured.draining_bps.get(link, 0.0)
+            for link in view.capacities
+        }
 
         arriving: dict[tuple[int, int], float] = defaultdict(float)
         for tag, whole_bps in wanted_bps.items():
@@ -81,8 +81,7 @@ class Balancer:
         for stream in groups:
             watched[stream.dpid].add(stream.route_id)
         seen = {s: row for s, row in groups.items() if rates.bucket_bps(s.dpid, s.route_id, len(row))}
-        most = tuning.SHAPED_SWAPS if measured.shaped else 1
-        swaps = self.swaps(seen, model, loads, view.capacities, rates.taken_at, most)
+        swaps = self.swaps(seen, model, loads, view.capacities, rates.taken_at, tuning.SWAPS_AT_ONCE)
         return Balance(
             {(stream.dpid, stream.route_id): (seen[stream], row) for stream, row in swaps},
             {dpid: frozenset(ids) for dpid, ids in watched.items()},
