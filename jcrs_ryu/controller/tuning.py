@@ -288,6 +288,8 @@ FEW_FLOWS_SLACK_SHARE, MANY_FLOWS_SLACK_SHARE = 0.05, -0.07
 YIELDING_SLACK_SHARE = -0.035
 # Loans keep a session's fullest link this busy. What lies above it is how fast they shrink, in each reading.
 SET_POINT_UTILISATION = 0.985
+# A meter is raised by more than this at once. A smaller change waits until it is worth the bucket's refill.
+RELEASE_SHARE = 0.1
 # An undeclared UDP stream is held to its share once it sends this many times as much.
 FLOOD_FACTOR = 1.75
 

@@ -91,8 +91,9 @@ def test_a_change_within_the_deadband_is_not_sent(new_mbps, held_mbps):
     assert limit_after({0: 8, 0.5: new_mbps}).rate_bps == held_mbps * 1e6
 
 
-def test_while_a_meter_drops_it_is_raised_at_once_and_lowered_when_that_is_worth_the_refill():
-    assert limit_after({0: 8, 0.5: 8.4}, dropping=True).rate_bps == 8.4e6
+def test_while_a_meter_drops_it_is_raised_by_much_at_once_and_else_changed_when_that_is_worth_the_refill():
+    assert limit_after({0: 8, 0.01: 9}, dropping=True).rate_bps == 9e6
+    assert limit_after({0: 8, 0.5: 8.4}, dropping=True).rate_bps == 8e6
     assert limit_after({0: 8, 0.5: 7.7}, dropping=True).rate_bps == 8e6
     assert limit_after({0: 8, 0.5: 7.7, 2: 7.7}, dropping=True).rate_bps == 7.7e6
     assert limit_after({0: 8, 0.5: 4}, dropping=True).rate_bps == 4e6

@@ -88,12 +88,13 @@ def _settled(
     """Return the meter to keep, and when it was set.
 
     A METER_MOD refills the bucket, and so admits an extra burst. Unless a promise is at stake, a meter
-    that is dropping is therefore lowered only once its excess has cost more than that.
+    that is dropping is therefore changed only once its error has cost more than that, or to raise it by much.
     """
     new = new._replace(packet_bits=tuning.FRAME_SIZE_DEADBAND.settle(old.packet_bits, new.packet_bits))
-    excess_bits = (old.rate_bps - new.rate_bps) * rate.since(set_at, now)
+    error_bits = abs(old.rate_bps - new.rate_bps) * rate.since(set_at, now)
     is_dropping = rate.since(rate.dropped_at, now) < tuning.BACKLOG_SECONDS
-    may_wait = is_dropping and not is_urgent and new.rate_bps < old.rate_bps and excess_bits < new.burst_bits
+    is_release = new.rate_bps > (1 + tuning.RELEASE_SHARE) * old.rate_bps
+    may_wait = is_dropping and not (is_urgent or is_release) and error_bits < new.burst_bits
     keeps_rate = may_wait or tuning.METER_RATE_DEADBAND.settle(old.rate_bps, new.rate_bps) == old.rate_bps
     if keeps_rate and tuning.BURST_DEADBAND.settle(old.burst_bits, new.burst_bits) == old.burst_bits:
         return new._replace(rate_bps=old.rate_bps, burst_bits=old.burst_bits), set_at
