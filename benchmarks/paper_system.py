@@ -29,6 +29,8 @@ from jcrs_ryu.plan.planners import best_plan
 NETWORKS = B4_CASE, "abilene", "fattree"
 # The time that each phase is given, the score that it must reach, and the time that a score is a mean over.
 PHASE_SECONDS, LEAST_SCORE, MEAN_SECONDS = 45.0, 0.9, 3.0
+# An event cannot be at 0.
+_START_SECONDS = 0.01
 
 # The end of each interval, and the score in it.
 _Curve = list[tuple[float, float]]
@@ -59,7 +61,7 @@ def main(args: argparse.Namespace) -> None:
 def with_start_and_failure(scenario: Scenario) -> Scenario:
     """Return it in the paper's mode. The cable that fails is the busiest that cuts off no session."""
     loads_bps = best_plan(scenario.problem(), Settings()).loads_bps
-    starts = tuple(Event(0.0, "start", session.name) for session in scenario.sessions)
+    starts = tuple(Event(_START_SECONDS, "start", session.name) for session in scenario.sessions)
     settings = replace(scenario.settings, algorithm="admm", updates_per_slot=1)
     for link in sorted(loads_bps, key=lambda link: -round(loads_bps[link], -4)):
         found = replace(scenario, settings=settings, events=(*starts, Event(PHASE_SECONDS, "fail", link)))
@@ -73,7 +75,7 @@ def _run(scenario: Scenario) -> list[_Curve]:
     """Return a curve for each phase, against that phase's optimum and in time from its start."""
     comparison = Comparison(scenario, Load(seconds=2 * PHASE_SECONDS, warm_up_seconds=0))
     series, width, curves = comparison.run("jcrs").series, round(MEAN_SECONDS / SAMPLE_SECONDS), []
-    for (start, end, _), optimum_bps in zip(comparison.phases, comparison.optima_bps):
+    for (start, end, _), optimum_bps in zip(comparison.phases[1:], comparison.optima_bps[1:]):
         times, rates = zip(*((at - start, bps) for at, bps in series if start < at <= end))
         means = (np.mean(rates[max(n - width, 0) : n], axis=0) for n in range(1, len(rates) + 1))
         curves.append(

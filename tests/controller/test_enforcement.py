@@ -117,3 +117,16 @@ def test_a_switch_that_cannot_match_tcp_flags_is_still_metered_and_settles(caplo
     rig.settle()
     assert rig.delivered_mbps()["2", "4"] == pytest.approx(2, rel=0.1)
     assert "cannot match TCP flags" in caplog.text
+
+
+def test_a_session_whose_short_transfers_give_way_to_a_long_flow_is_held_to_its_share():
+    rig = dumbbell()
+    rig.offer("2", "4", 8, ONE_FLOW)
+    send_short_transfers(rig, 6)
+    rig.offer("1", "4", 8, [99])
+    rig.run_until(lambda: reasons(rig) == [Standing.SHARE] * 2, seconds=15)
+
+
+def test_rates_are_cut_to_what_a_few_buckets_can_split():
+    scenario = scenario_of("1-2:6 2-4:6 1-3:4 3-4:4", ["source: 1, destination: 4"], buckets=2, headroom=0)
+    assert Rig(scenario).start().meters_kbps(1) == [pytest.approx(8000, rel=0.01)]

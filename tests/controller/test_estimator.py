@@ -129,3 +129,20 @@ def test_a_meter_that_is_no_longer_read_gives_way_to_the_pairs_counters():
         bench.rates.add(1, Reading(pairs={forth: count(3)}), now)
     measured = bench.estimator.update(bench.rates.rates(2.0), bench.view, {}, Installed(bench.tables))
     assert measured.usage_bps[bench.tag] == pytest.approx(3e6)
+
+
+def in_buckets(flows, size=64):
+    return {"buckets": {2: tuple(count(8 / flows * (index < flows)) for index in range(size))}}
+
+
+def test_a_ceiling_goes_as_soon_as_more_flows_show():
+    bench = Bench("1-2 1-2 1-2")
+    assert bench.read(8, times=2, **in_buckets(1)).ceiling_bps
+    assert not bench.read(8, times=4, **in_buckets(8)).ceiling_bps
+
+
+def test_buckets_count_no_flows_if_they_are_few_or_another_session_shares_them():
+    assert not Bench("1-2 1-2 1-2", buckets=4).read(8, times=2, **in_buckets(1, size=4)).ceiling_bps
+    bench = Bench("1-2 1-2 1-2 3-1", ["source: 1, destination: 2", "source: 3, destination: 2"])
+    bench.rates.add(3, Reading(meters={list(bench.view.by_tag)[1]: count(1)}), 0)
+    assert not bench.read(8, times=2, **in_buckets(1)).ceiling_bps

@@ -122,6 +122,8 @@ def test_rates_are_solved_for_the_paths_that_single_flows_have():
     delivered = rig.delivered_mbps(4)
     # The heaviest gets a path to itself, and the others share one by their weights.
     assert [delivered[str(n), str(n + 3)] for n in (5, 6, 7)] == pytest.approx([0.5, 1.5, 2], rel=0.08)
+    planned_bps = sorted(rig.controller.graph["allocation"].planned_bps.values())
+    assert planned_bps == pytest.approx([0.5e6, 1.5e6, 2e6], rel=0.03)
 
 
 @pytest.mark.parametrize("advertises", [True, False])
@@ -211,3 +213,10 @@ def test_first_fit_places_large_flows_on_shortest_paths_and_meters_nothing():
     rig.run(8)
     assert sorted(way(rig, *flow)[2] for flow in (("5", "7", 0), ("6", "8", 64))) == [2, 3]
     assert not rig.store.snapshot.enforcement.limits
+
+
+def test_a_flow_that_joins_placed_ones_is_found_without_a_rest():
+    rig = two_placed()
+    rig.run(4)
+    rig.offer("1", "4", 3, (*COLLIDING, 5))
+    rig.run_until(lambda: len(placed_rules(rig)) == 6, seconds=tuning.RESAMPLE_SECONDS / 3)
