@@ -281,9 +281,14 @@ MIN_BURST_FRAMES = 4
 FEW_FLOWS_BURST_SECONDS, MANY_FLOWS_BURST_SECONDS = 0.5, 0.04
 # The few flows of a lower class get less, since what they burst is the queue that the higher class meets.
 YIELDING_BURST_SECONDS = 0.12
-# Few flows are allowed more than their share, so that one can fill the link while another pauses. Many flows
-# start below theirs, by about what hashing puts too much on a link, so that queues drain. They borrow more.
-FEW_FLOWS_SLACK_SHARE, MANY_FLOWS_SLACK_SHARE = 0.05, -0.07
+# Few flows are allowed more than their share, so that one can fill the link while another pauses.
+FEW_FLOWS_SLACK_SHARE = 0.05
+# Many flows start this far below theirs where detours win capacity that ECMP leaves unused. That gain pays for
+# the room that uneven hashing needs.
+DETOUR_SLACK_SHARE = -0.07
+# Many flows are slowed while their round trip queues for longer than this, which is two of their meter's
+# bursts. They give up at most this share, since the queue may be other traffic's.
+TARGET_QUEUE_SECONDS, MOST_DEBT_SHARE = 0.08, 0.08
 # A lower class borrows nothing, so it stays only as far below as keeps the higher class's queue empty.
 YIELDING_SLACK_SHARE = -0.035
 # Loans keep a session's fullest link this busy. What lies above it is how fast they shrink, in each reading.

@@ -14,7 +14,7 @@ SESSIONS = ["name: a, source: 1, destination: 4", "name: b, source: 2, destinati
 
 def share(mbps):
     """A share, within the law's slack and a small loan."""
-    return pytest.approx(0.98 * mbps, abs=0.06 * mbps)
+    return pytest.approx(mbps, rel=0.05)
 
 
 class Network:
@@ -55,7 +55,7 @@ def test_the_others_follow_a_stop_and_a_start_sooner_than_counters_could_show_it
     network = Network({"1", "2"}).run(5)
     network.wanted_mbps["2"] = 0
     for seconds in (0.5, 1, 1, 1):
-        assert network.run(seconds).shaped_mbps("1") == pytest.approx([4], rel=0.08)
+        assert network.run(seconds).shaped_mbps("1") == pytest.approx([4], rel=0.05)
     network.wanted_mbps["2"] = 6
     for seconds in (0.4, 1, 1, 1):
         assert network.run(seconds).shaped_mbps("1") == [share(1)]

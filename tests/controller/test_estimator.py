@@ -146,3 +146,8 @@ def test_buckets_count_no_flows_if_they_are_few_or_another_session_shares_them()
     bench = Bench("1-2 1-2 1-2 3-1", ["source: 1, destination: 2", "source: 3, destination: 2"])
     bench.rates.add(3, Reading(meters={list(bench.view.by_tag)[1]: count(1)}), 0)
     assert not bench.read(8, times=2, **in_buckets(1)).ceiling_bps
+
+
+def test_a_backlogged_session_that_the_plan_sends_a_longer_way_is_detoured():
+    assert not Bench("1-2 1-2").read(8, dropped_mbps=1).detoured
+    assert Bench("1-2 1-3 3-2").read(8, dropped_mbps=1).detoured

@@ -15,6 +15,7 @@ from jcrs_ryu.controller.measurement.estimator import Measurements
 from jcrs_ryu.controller.measurement.rates import Rate, Rates
 from jcrs_ryu.controller.measurement.sampling import Mix
 from jcrs_ryu.controller.measurement.unmanaged import Direction
+from jcrs_ryu.controller.topology.delays import Delay
 from testkit.rig import Rig, scenario_of
 
 LINK, SIDE_LINK = Endpoint(4, 4), Endpoint(1, 1)
@@ -66,14 +67,39 @@ class Bench:
 HALVES = {"a": 10, "b": 10}
 
 
-def test_few_flows_are_allowed_more_than_their_share_and_many_flows_less():
-    assert Bench().mbps(HALVES) == 10.5
-    assert Bench().mbps(HALVES, mixes={"a": MANY}) == 9.3
+def test_few_flows_are_allowed_more_than_their_share_and_many_flows_less_where_a_detour_pays_for_that():
+    bench = Bench()
+    assert bench.mbps(HALVES) == 10.5
+    assert bench.mbps(HALVES, mixes={"a": MANY}) == 10
+    assert bench.mbps(HALVES, mixes={"a": MANY}, detoured=frozenset({bench.tags["b"]})) == 9.3
+
+
+@pytest.mark.parametrize("link", [LINK, Endpoint(5, 1)], ids=["there", "back"])
+def test_many_flows_run_up_a_bounded_debt_while_their_round_trip_queues_and_then_repay_it(link):
+    def mbps(queues_ms, mix):
+        bench = Bench()
+        bench.read(HALVES, mixes={"a": mix})
+        return [
+            bench.mbps(HALVES, 20, mixes={"a": mix}, delays={link: Delay(0, ms / 1000)}) for ms in queues_ms
+        ]
+
+    assert mbps([70, 130, 130, 130, 30, 30], MANY) == [10, 9.85, 9.7, 9.55, 10, 10]
+    assert mbps([500] * 7, MANY)[-2:] == [9.2, 9.2]
+    assert mbps([130] * 2, Mix()) == [10.5, 10.5]
+
+
+def test_a_debt_outlasts_a_higher_plan():
+    bench, queued = (
+        Bench(),
+        {"mixes": {"a": MANY}, "delays": {LINK: Delay(0, 0.2)}, "draining_bps": {LINK: 4e6}},
+    )
+    assert [bench.mbps(HALVES, **queued) for _ in range(2)] == [10, 9.2]
+    assert bench.mbps({"a": 12, "b": 8}, seconds=0, **queued) == 11.2
 
 
 def test_a_session_that_an_agent_shapes_needs_no_more_slack_than_many_flows():
     bench = Bench()
-    assert bench.mbps(HALVES, shaped={bench.tags["a"]}) == 9.3
+    assert bench.mbps(HALVES, shaped={bench.tags["a"]}) == 10
 
 
 @pytest.mark.parametrize(("sustained", "allowed"), [(0, 10.5), (2, 9.45), (4, 8.4)])

@@ -4,7 +4,8 @@
 
 `fill` stretches the backlogged sessions' targets over what light traffic does not sustain. The `loan` adds up
 the room on the session's fullest link, in each reading in which the session was held back. A link can be idle
-by far more than it can be over its set point, so a loan grows fast and shrinks slowly.
+by far more than it can be over its set point, so a loan grows fast and shrinks slowly. Where some of a
+session's flows always send, a long queue takes its loan below zero.
 """
 
 from __future__ import annotations
@@ -19,6 +20,7 @@ from jcrs_ryu.controller.enforcement.policy import Standing, standing_of
 from jcrs_ryu.controller.measurement.estimator import Measurements
 from jcrs_ryu.controller.measurement.rates import Rate
 from jcrs_ryu.controller.measurement.sampling import Mix
+from jcrs_ryu.controller.topology.delays import Delay
 from jcrs_ryu.controller.view import NetworkView
 
 
@@ -37,11 +39,11 @@ class _Account(NamedTuple):
     base_bps: float
     loan_bps: float
 
-    def loan_beside(self, base_bps: float, room_bps: float = 0.0) -> float:
+    def loan_beside(self, base_bps: float) -> float:
         """Return the loan for a new base, which takes over from it if it rises, and scales it if it falls."""
         if base_bps < self.base_bps:
-            return max(self.loan_bps * base_bps / self.base_bps + room_bps, 0.0)
-        return max(self.loan_bps + room_bps - (base_bps - self.base_bps), 0.0)
+            return self.loan_bps * base_bps / self.base_bps
+        return max(self.loan_bps - (base_bps - self.base_bps), min(self.loan_bps, 0.0))
 
 
 class Law:
@@ -64,11 +66,13 @@ class Law:
             elif standing is Standing.PRIORITY:
                 rate_bps = _yielding_bps(tag, target_bps, links, measured)
             elif standing is Standing.SHARE:
-                base_bps = target_bps * _fill(links) * (1 + _slack(tag, measured))
+                base_bps = target_bps * _fill(links) * (1 + _slack(tag, links, measured))
                 read_at = measured.sessions.get(tag, Rate()).read_at
                 account = before.get(tag, _Account(read_at, base_bps, 0.0))
                 if read_at > account.read_at:
-                    loan_bps = account.loan_beside(base_bps, _room_bps(tag, target_bps, links, measured))
+                    loan_bps = account.loan_beside(base_bps)
+                    least_bps = _least_loan_bps(tag, base_bps, loan_bps, view, measured)
+                    loan_bps = max(loan_bps + _room_bps(tag, target_bps, links, measured), least_bps)
                     usable_bps = min(capacity_bps, view.max_rate_bps(tag)) - base_bps
                     account = _Account(read_at, base_bps, min(loan_bps, max(usable_bps, 0.0)))
                 self._accounts[tag], rate_bps = account, base_bps + account.loan_beside(base_bps)
@@ -83,9 +87,27 @@ def _fill(links: Sequence[SharedLink]) -> float:
     return max(min(ratios, default=1.0), 1.0)
 
 
-def _slack(tag: int, measured: Measurements) -> float:
-    is_smooth = tag in measured.shaped or measured.mixes.get(tag, Mix()).has_many_flows
-    return tuning.MANY_FLOWS_SLACK_SHARE if is_smooth else tuning.FEW_FLOWS_SLACK_SHARE
+def _is_smooth(tag: int, measured: Measurements) -> bool:
+    return tag in measured.shaped or measured.mixes.get(tag, Mix()).has_many_flows
+
+
+def _slack(tag: int, links: Sequence[SharedLink], measured: Measurements) -> float:
+    if not _is_smooth(tag, measured):
+        return tuning.FEW_FLOWS_SLACK_SHARE
+    has_detours = any(not measured.detoured.isdisjoint(link.backlogged) for link in links)
+    return tuning.DETOUR_SLACK_SHARE * has_detours
+
+
+def _least_loan_bps(tag: int, base_bps: float, loan_bps: float, view: NetworkView, measured: Measurements) -> float:
+    """A smooth session runs up a debt while its round trip queues for too long, and then repays it."""
+    if not _is_smooth(tag, measured):
+        return 0.0
+    spare_seconds = tuning.TARGET_QUEUE_SECONDS
+    for link, share in measured.paths.get(tag, {}).items():
+        for direction in (link, view.links.get(link, link)):
+            spare_seconds -= share * measured.delays.get(direction, Delay()).queue_seconds
+    moved_bps = loan_bps + base_bps * spare_seconds / tuning.DRAIN_SECONDS
+    return max(min(moved_bps, 0.0), -tuning.MOST_DEBT_SHARE * base_bps)
 
 
 def _yielding_bps(tag: int, target_bps: float, links: Sequence[SharedLink], measured: Measurements) -> float:

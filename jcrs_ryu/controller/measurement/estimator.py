@@ -22,6 +22,7 @@ from jcrs_ryu.controller.measurement.sampling import FlowSampler, Mix
 from jcrs_ryu.controller.measurement.unmanaged import Direction, UnmanagedTraffic
 from jcrs_ryu.controller.reports import Inherited
 from jcrs_ryu.controller.topology.delays import Delay
+from jcrs_ryu.controller.topology.distances import Distances
 from jcrs_ryu.controller.view import NetworkView
 from jcrs_ryu.plan.placement.first_fit import LARGE_SHARE
 
@@ -36,6 +37,7 @@ class Measurements:
         demand_bps: What each would send: 0 if it is idle, and infinite if it is backlogged.
         sustained_bps: The least that each has sent in a reading lately.
         paths: The share of each session's traffic that crosses each link.
+        detoured: The backlogged sessions that take longer paths than the shortest.
         mixes: For a session that has been sampled, what kind of flows it has.
         sampled: The sessions whose packets are being sampled.
         ceiling_bps: For a session of one or two flows, the most that they could carry.
@@ -54,6 +56,7 @@ class Measurements:
     demand_bps: Mapping[int, float] = field(default_factory=dict)
     sustained_bps: Mapping[int, float] = field(default_factory=dict)
     paths: Mapping[int, Mapping[Endpoint, float]] = field(default_factory=dict)
+    detoured: frozenset[int] = frozenset()
     mixes: Mapping[int, Mix] = field(default_factory=dict)
     sampled: frozenset[int] = frozenset()
     ceiling_bps: Mapping[int, float] = field(default_factory=dict)
@@ -101,6 +104,7 @@ class Estimator:
 
     def __init__(self) -> None:
         self._demands: dict[int, DemandEstimator] = {}
+        self._distances: Distances | None = None
         self._model = LinkLoadModel({}, {}, Rates())
         self._most_placed: dict[int, float] = {}
         self._sampler, self._flow_counts, self._unmanaged = FlowSampler(), FlowCounts(), UnmanagedTraffic()
@@ -167,6 +171,7 @@ class Estimator:
             demand_bps,
             {tag: demand.sustained_bps for tag, demand in self._demands.items()},
             paths,
+            self._detoured(view, {tag: paths[tag] for tag, bps in demand_bps.items() if bps == math.inf}),
             dict(self._sampler.mixes),
             self._sampler.sampled,
             self._flow_counts.ceilings(view, rates, model, usage_bps, self._known_counts(view, shares), now),
@@ -181,6 +186,16 @@ class Estimator:
         heavy = self._sampler.heavy if view.settings.placed_flows else {}
         counts = {tag: len(own) for tag, own in heavy.items() if sum(own.values()) > tuning.BUSY_UTILISATION}
         return {**counts, **{tag: max(count, counts.get(tag, 0)) for tag, count in shares.counts.items()}}
+
+    def _detoured(self, view: NetworkView, paths: Mapping[int, Mapping[Endpoint, float]]) -> frozenset[int]:
+        if self._distances is None or self._distances.fabric is not view.fabric:
+            self._distances = Distances(view.fabric)
+        sessions = {tag: view.by_tag[tag][0].session for tag in paths}
+        return frozenset(
+            tag
+            for tag, session in sessions.items()
+            if self._distances.stretch(session.source, session.destination, paths[tag]) > 1 + tuning.PATH_SHARE
+        )
 
     def _notice_new_flows(self, placed_shares: Mapping[int, float]) -> None:
         """A session whose placed flows carry less of it than they did has other flows now."""
