@@ -283,8 +283,8 @@ FEW_FLOWS_BURST_SECONDS, MANY_FLOWS_BURST_SECONDS = 0.5, 0.04
 YIELDING_BURST_SECONDS = 0.12
 # Few flows are allowed more than their share, so that one can fill the link while another pauses.
 FEW_FLOWS_SLACK_SHARE = 0.05
-# Many flows start this far below theirs where detours win capacity that ECMP leaves unused. That gain pays for
-# the room that uneven hashing needs.
+# Many flows start this far below theirs where detours win capacity that ECMP leaves unused. That gain pays
+# for the room that uneven hashing needs.
 DETOUR_SLACK_SHARE = -0.07
 # Many flows are slowed while their round trip queues for longer than this, which is two of their meter's
 # bursts. They give up at most this share, since the queue may be other traffic's.

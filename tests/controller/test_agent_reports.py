@@ -15,7 +15,7 @@ from testkit.rig import Rig, scenario_of
 
 
 def revised(keys="", mix=None, neighbour_bps=0):
-    """One of a session's two hosts has an agent, which reports a queue. Return its demand, and if it is shaped."""
+    """An agent on one of a session's two hosts reports a queue. Return its demand, and if it is shaped."""
     rig = Rig(scenario_of("1-2", [f"source: 1, destination: 2, {keys}"]))
     neighbour = rig.add_host(1)
     view = rig.start().controller.view

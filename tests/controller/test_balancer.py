@@ -64,7 +64,7 @@ def test_one_destinations_groups_swap_in_turns_since_each_changes_what_reaches_t
 
 
 def buckets_moved(planned_mbps=16, draining_mbps=0):
-    """Two links each carry 8 of their 10 Mbit/s, in heavy and in empty buckets. Return how many buckets move."""
+    """Two links each carry 8 of 10 Mbit/s, in half of their buckets. Return how many buckets move."""
     rig = Rig(scenario_of("1-2 1-2", ["source: 1, destination: 2"])).start()
     view, routes = rig.controller.view, rig.controller.graph["routes"]
     (tag,), row = view.by_tag, routes.tables[1][2]

@@ -98,7 +98,9 @@ def _slack(tag: int, links: Sequence[SharedLink], measured: Measurements) -> flo
     return tuning.DETOUR_SLACK_SHARE * has_detours
 
 
-def _least_loan_bps(tag: int, base_bps: float, loan_bps: float, view: NetworkView, measured: Measurements) -> float:
+def _least_loan_bps(
+    tag: int, base_bps: float, loan_bps: float, view: NetworkView, measured: Measurements
+) -> float:
     """A smooth session runs up a debt while its round trip queues for too long, and then repays it."""
     if not _is_smooth(tag, measured):
         return 0.0

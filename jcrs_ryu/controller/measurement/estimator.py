@@ -194,7 +194,8 @@ class Estimator:
         return frozenset(
             tag
             for tag, session in sessions.items()
-            if self._distances.stretch(session.source, session.destination, paths[tag]) > 1 + tuning.PATH_SHARE
+            if self._distances.stretch(session.source, session.destination, paths[tag])
+            > 1 + tuning.PATH_SHARE
         )
 
     def _notice_new_flows(self, placed_shares: Mapping[int, float]) -> None:
