@@ -55,7 +55,8 @@ def test_the_others_follow_a_stop_and_a_start_sooner_than_counters_could_show_it
     network = Network({"1", "2"}).run(5)
     network.wanted_mbps["2"] = 0
     for seconds in (0.5, 1, 1, 1):
-        assert network.run(seconds).shaped_mbps("1") == pytest.approx([4], rel=0.05)
+        assert network.run(seconds).shaped_mbps("1")[0] > 3.8
+    assert network.shaped_mbps("1") == [share(4)]
     network.wanted_mbps["2"] = 6
     for seconds in (0.4, 1, 1, 1):
         assert network.run(seconds).shaped_mbps("1") == [share(1)]

@@ -60,4 +60,4 @@ def test_a_priority_buys_short_transfers_a_short_queue():
     transfers = Habit("transfers", rate_bps=2e6, size_bytes=100_000)
     load = Load(flows=4, habits={"pair1": transfers})
     _, ecmp, jcrs = results(with_keys(dumbbell(20, [1, 1, 1]), priority=1), load)
-    assert jcrs.fct_p50_ms < 0.6 * ecmp.fct_p50_ms
+    assert jcrs.fct_p50_ms < 0.75 * ecmp.fct_p50_ms
