@@ -82,3 +82,12 @@ def test_a_capacity_whose_loss_falls_with_the_load_is_confirmed_and_one_whose_lo
     assert uncured.read(*[4.9] * readings, loss=0.3) == 5
     assert uncured.read(*[4] * 6, loss=0.3) is None
     assert uncured.read(*[4] * 12, loss=0.3) is None
+
+
+def test_a_light_loss_gives_a_capacity_only_while_the_rate_does_not_follow_the_load():
+    bench = Bench()
+    assert bench.read(*[5] * 6, loss=0.05) is None
+    for loss in (0.035, 0.075) * 3:
+        known = bench.read(5, loss=loss)
+    assert known == 5
+    assert bench.read(*[5] * round(2 * tuning.RETEST_SECONDS + 8), loss=0.05) is None
