@@ -15,8 +15,8 @@ from benchmarks.common import add_data, print_header, print_row
 from jcrs_ryu import AlphaFair, Network, Session, solve
 from jcrs_ryu.formats.loader import load_scenario, load_sessions
 from jcrs_ryu.model.settings import Settings
-from jcrs_ryu.plan.demands import DemandPlanner, max_utilisation
 from jcrs_ryu.plan.plan import Plan
+from jcrs_ryu.plan.planners import planner_for
 from jcrs_ryu.solver.arrays import to_arrays
 from testkit import linear_programs
 
@@ -55,7 +55,9 @@ def main(args: argparse.Namespace) -> None:
     print_header("Least utilisation", "jcrs", "Gap", "Simplex", "Interior point", "Best / jcrs", "Difference")
     for name, scenario in scenarios.items():
         problem = replace(load_sessions("gravity", scenario).problem(), access_links=())
-        plan, seconds = _timed(lambda own: DemandPlanner(Settings()).advance(own, 10**6), problem, repeats=3)
+        plan, seconds = _timed(
+            lambda own: planner_for(Settings(), "mlu").advance(own, 10**6), problem, repeats=3
+        )
         peers = [
             _timed(linear_programs.least_utilisation, to_arrays(problem), way) for way in ("simplex", "ipm")
         ]
@@ -66,7 +68,7 @@ def main(args: argparse.Namespace) -> None:
             f"{seconds:.3g} s",
             f"{plan.gap:.1g}",
             *shown,
-            f"{abs(max_utilisation(plan) / peers[0][0] - 1):.1g}",
+            f"{abs(plan.max_utilization / peers[0][0] - 1):.1g}",
         )
 
 

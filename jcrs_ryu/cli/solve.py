@@ -76,14 +76,13 @@ def execute(args: argparse.Namespace) -> int:
 
 def _extras(args: argparse.Namespace, scenario: Scenario, solved: Solved) -> dict[str, Any]:
     """Return the keys that flags add to the JSON."""
-    from jcrs_ryu.plan.demands import max_utilisation
 
     extras: dict[str, Any] = {}
     if args.objective == "mlu":
         ecmp = planner_of(scenario.settings, "ecmp+meters", "mlu").advance(solved.plan.problem, 1)
         extras = {
-            "max_utilization": max_utilisation(solved.plan),
-            "ecmp_max_utilization": max_utilisation(ecmp),
+            "max_utilization": solved.plan.max_utilization,
+            "ecmp_max_utilization": ecmp.max_utilization,
         }
     elif args.compare:
         with ticking(lambda: "solving on ECMP's and on shortest paths"):

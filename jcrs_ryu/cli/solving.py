@@ -12,7 +12,7 @@ from jcrs_ryu.model.settings import Settings
 from jcrs_ryu.plan.plan import Plan
 
 if TYPE_CHECKING:
-    from jcrs_ryu.plan.planners import Planner
+    from jcrs_ryu.plan.planner import Planner
 
 
 class Solved(NamedTuple):
@@ -26,7 +26,6 @@ class Solved(NamedTuple):
 
 def planner_of(settings: Settings, scheme: str, objective: str) -> Planner:
     """Return a new planner for this scheme, whichever the settings name."""
-    from jcrs_ryu.plan.demands import DemandPlanner
     from jcrs_ryu.plan.planners import planner_for
 
     return (DemandPlanner if objective == "mlu" else planner_for)(replace(settings, scheme=scheme))

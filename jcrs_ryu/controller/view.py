@@ -158,7 +158,8 @@ def build_view(
 ) -> NetworkView:
     """Put together what discovery, host learning and the scenario say."""
     binding = bind(scenario, fabric, hosts, active_pairs)
-    sessions = [] if scenario.settings.scheme == "ecmp" else [*binding.declared, *binding.discovered.values()]
+    has_sessions = scenario.settings.scheme_kind.has_sessions
+    sessions = [*binding.declared, *binding.discovered.values()] if has_sessions else []
     stranded = dict.fromkeys(s.name for s in unreachable(fabric.network, (b.session for b in sessions)))
     sessions = [bound for bound in sessions if bound.session.name not in stranded]
     far = too_far(fabric.network, (bound.session for bound in sessions))

@@ -26,7 +26,8 @@ class Hints(NamedTuple):
     """What the user says about the files.
 
     The units are for numbers that have none. `one_way` is for the rows of an edge list. `is_rescaled` means
-    that demands or capacities are about to be changed, so that their proportion tells nothing.
+    that demands or capacities are about to be changed, so that their proportion tells nothing. The files of
+    one series share `guessed_units`, which maps a format's usual unit to the one that was taken for it.
     """
 
     capacity_unit: str = ""
@@ -34,6 +35,7 @@ class Hints(NamedTuple):
     one_way: bool | None = None
     is_rescaled: bool = False
     may_run_script: bool = False
+    guessed_units: dict[str, str] | None = None
 
 
 NO_HINTS = Hints()
@@ -74,6 +76,9 @@ def demand_unit(
     numbers = [number for number in map(float, filter(is_bare, rates)) if number > 0]
     if hints.demand_unit or not numbers:
         return hints.demand_unit
+    guessed = {} if hints.guessed_units is None else hints.guessed_units
+    if usual in guessed:
+        return guessed[usual]
     default_bps = scenario.settings.default_capacity_bps or 0
     widest_bps = max((edge.capacity_bps or default_bps for edge in scenario.edges), default=0)
     unit, reason = usual, ""
@@ -89,13 +94,5 @@ def demand_unit(
         elif typical > _DOUBTFULLY_HIGH or largest < _ABSURDLY_LOW:
             reason = f", which makes a typical one {typical:.2g} times the widest link"
     note(origin, f"demands have no unit, and are read as {unit}{reason}; --demand-unit sets another")
+    guessed[usual] = unit
     return unit
-
-
-def counted_up(ids: Sequence[str]) -> list[str] | None:
-    """Return the ids in rising order if they are the numbers from 0 or from 1, and otherwise None."""
-    if not all(re.fullmatch(r"[0-9]{1,9}", each) for each in ids):
-        return None
-    numbers = sorted(map(int, ids))
-    is_count = numbers in (list(range(len(ids))), list(range(1, len(ids) + 1)))
-    return sorted(ids, key=int) if is_count else None

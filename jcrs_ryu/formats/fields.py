@@ -32,6 +32,7 @@ def _or_auto(parse: Callable[[str], float]) -> Callable[[str], float | None]:
 # Maps the name that users write to the attribute of Settings and its parser.
 SETTING_FIELDS: dict[str, tuple[str, Callable[[str], Any]]] = {
     "scheme": ("scheme", str),
+    "scheme_timeout": ("scheme_timeout_seconds", _or_auto(units.parse_duration)),
     "default_capacity": ("default_capacity_bps", units.parse_capacity),
     "headroom": ("headroom", _or_auto(units.parse_fraction)),
     "algorithm": ("algorithm", str),

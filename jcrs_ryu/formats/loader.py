@@ -67,9 +67,9 @@ def load_scenario(network: str, hints: Hints = NO_HINTS) -> Scenario:
             raise InputError(
                 f"{network}: no such file, and not a shipped scenario ({listing(shipped_names())})"
             )
-        scenario = _read_network(_content(network), network, hints)
+        scenario = _read_network(content_of(network), network, hints)
     elif not colon:
-        scenario = _read_network(_content(file := str(_SHIPPED / f"{network.lower()}.yaml")), file, hints)
+        scenario = _read_network(content_of(file := str(_SHIPPED / f"{network.lower()}.yaml")), file, hints)
     elif kind == "topohub":
         scenario = node_link.from_topohub(rest, hints)
     else:
@@ -87,15 +87,13 @@ def load_sessions(sessions: str, scenario: Scenario, seed: int = 0, hints: Hints
     if sessions.startswith("topohub:"):
         scenario = _with_sessions_of(load_scenario(sessions, hints), sessions, scenario)
     else:
-        scenario = _read_sessions(
-            _content(sessions), sessions, scenario, hints._replace(may_run_script=False)
-        )
+        scenario = read_sessions(sessions, scenario, hints)
     if not scenario.sessions:
         raise InputError(f"{sessions}: the file holds no demands")
     return scenario
 
 
-def _content(file: str) -> tuple[str, Any]:
+def content_of(file: str) -> tuple[str, Any]:
     """Return a file's format, and its content parsed as far as networks and sessions share that."""
     data = read_bytes(Path(file))
     members = workbook.members(data, file)
@@ -166,8 +164,10 @@ def _yaml_network(root: yaml_tree.Item, file: str, hints: Hints) -> Scenario:
     return scenario_yaml.from_tree(root, file)
 
 
-def _read_sessions(found: tuple[str, Any], file: str, scenario: Scenario, hints: Hints) -> Scenario:
-    kind, content = found
+def read_sessions(file: str, scenario: Scenario, hints: Hints) -> Scenario:
+    """Return the scenario with a file's sessions in place of its own. The file may have none."""
+    kind, content = found = content_of(file)
+    hints = hints._replace(may_run_script=False)
     if kind == "table":
         return traffic.read(content, scenario, hints)
     if kind == "workbook":

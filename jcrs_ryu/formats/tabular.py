@@ -46,12 +46,23 @@ def workbook_network(sheets: dict[str, Table], file: str, hints: Hints) -> Scena
 
 def workbook_sessions(sheets: dict[str, Table], file: str, scenario: Scenario, hints: Hints) -> Scenario:
     """Return the scenario with the sessions on a workbook's likeliest sheet."""
-    likely = _traffic_sheets(sheets) or [n for n in sheets if len(sheets) == 1 or not _LINKS_SHEET.search(n)]
-    if not likely:
+    if (name := _likeliest_traffic(sheets)) is None:
         raise InputError(f"{file}: the workbook holds no demands; name their sheet `sessions`")
-    name = max(likely, key=lambda name: _has_links(sheets[name]))
     _report_unused(sheets, [name], file)
     return traffic.read(sheets[name], scenario, hints)
+
+
+def traffic_table(found: tuple[str, Any]) -> Table | None:
+    """Return the table in which a file of this format and content would have its demands, if it has tables."""
+    kind, content = found
+    if kind == "workbook" and (name := _likeliest_traffic(content)):
+        kind, content = "table", content[name]
+    return content if kind == "table" else None
+
+
+def _likeliest_traffic(sheets: dict[str, Table]) -> str | None:
+    likely = _traffic_sheets(sheets) or [n for n in sheets if len(sheets) == 1 or not _LINKS_SHEET.search(n)]
+    return max(likely, key=lambda name: _has_links(sheets[name]), default=None)
 
 
 def from_json(items: list[Any], file: str) -> Table:

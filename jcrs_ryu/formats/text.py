@@ -8,6 +8,7 @@ import logging
 import os
 import re
 import unicodedata
+from collections.abc import Iterator
 from pathlib import Path
 
 from jcrs_ryu.model.errors import InputError
@@ -16,6 +17,7 @@ logger = logging.getLogger(__name__)
 
 MAX_FILE_BYTES = 64 * 2**20
 MAX_NESTING = 40
+_HEAD_CHARACTERS = 2**18
 
 # UTF-32 first: its little-endian mark starts with UTF-16's.
 _MARKS = (
@@ -71,6 +73,37 @@ def text_of(data: bytes, path: Path) -> str:
     if text.startswith("version https://git-lfs"):
         raise InputError(f"{path}: this is only Git LFS's pointer to the file; fetch it with `git lfs pull`")
     return re.sub(r"\r+\n|\r", "\n", text) if "\r" in text else text
+
+
+def head_of(path: Path) -> str | None:
+    """Return the first lines of a text file of any size, or None if it is no text."""
+    try:
+        head = ""
+        for line in lines_of(path):
+            if len(head := head + line) > _HEAD_CHARACTERS and head.count("\n") > 2:
+                break
+    except InputError:
+        return None
+    return None if re.search(r"[\x00-\x08]", head) or not head.strip() else head
+
+
+def lines_of(path: Path) -> Iterator[str]:
+    """Yield a text file's lines as `read_text` would give them. Its first megabyte decides the encoding."""
+    try:
+        with path.open("rb") as file:
+            opening = file.read(2**20)
+        encoding = next((name for mark, name in _MARKS if opening.startswith(mark)), None)
+        if not encoding and b"\0" in opening[:2]:
+            encoding = "utf-16-le" if opening[0] else "utf-16-be"
+        if not encoding:
+            encoding = "cp1252" if "\ufffd" in opening.decode(errors="replace")[:-1] else "utf-8-sig"
+        with path.open(encoding=encoding) as text:
+            while line := text.readline(MAX_FILE_BYTES):
+                yield unicodedata.normalize("NFC", line.rstrip("\x1a"))
+    except OSError as error:
+        raise InputError(f"{path}: cannot read it: {error.strerror}") from None
+    except UnicodeError:
+        raise InputError(f"{path}: the text is not {str(encoding).upper()}; save it as UTF-8") from None
 
 
 def _decode(data: bytes, path: Path) -> str:

@@ -29,7 +29,7 @@ def _trial(scenario_text: str, load_fields: dict[str, Any]) -> dict[str, Any]:
         load.controller_scenario(scenario),
         remote=load.capacities == "hidden",
         offloads=load.offloads,
-        with_agents=load.agents and scenario.settings.scheme == "jcrs",
+        with_agents=load.agents and scenario.settings.scheme_kind.routes == "joint",
     )
     began = time.monotonic()
     sources = start_sources(testbed, load)

@@ -25,6 +25,10 @@ class UnavailableError(RunError):
     """Something that the work needs does not answer, so it may succeed later."""
 
 
+class SchemeError(InputError):
+    """A scheme could not be loaded, failed, or gave an answer that is not sound."""
+
+
 class InfeasibleError(InputError):
     """Some sessions have no path, or minimum rates that cannot be met. `sessions` names them."""
 

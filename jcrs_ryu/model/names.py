@@ -35,3 +35,12 @@ def numbers_in(names: Sequence[str]) -> dict[str, int]:
         return {}
     shift = int(0 in numbers)
     return {name: number + shift for name, number in zip(names, numbers)}
+
+
+def counted_up(ids: Sequence[str]) -> list[str] | None:
+    """Return the ids in rising order if they are the numbers from 0 or from 1, and otherwise None."""
+    if not all(re.fullmatch(r"[0-9]{1,9}", each) for each in ids):
+        return None
+    numbers = sorted(map(int, ids))
+    is_count = numbers in (list(range(len(ids))), list(range(1, len(ids) + 1)))
+    return sorted(ids, key=int) if is_count else None

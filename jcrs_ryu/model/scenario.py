@@ -11,7 +11,7 @@ from jcrs_ryu.model.addresses import Prefix, covers, looks_like_prefix, parse_pr
 from jcrs_ryu.model.errors import InputError, listing, require_distinct, unknown
 from jcrs_ryu.model.event import SESSION_ACTIONS, Event
 from jcrs_ryu.model.interference import Interference, hops_in
-from jcrs_ryu.model.names import numbered, numbers_in
+from jcrs_ryu.model.names import counted_up, numbered, numbers_in
 from jcrs_ryu.model.network import Link, Network, check_weight
 from jcrs_ryu.model.problem import AccessLink, Problem, unreachable
 from jcrs_ryu.model.session import Session, are_max_min, has_classes
@@ -123,7 +123,8 @@ class Scenario:
             raise InputError(
                 "priority and max_delay are for wired links only; remove them, or the interference"
             )
-        if self.interference and self.settings.scheme in ("ecmp+meters", "first-fit"):
+        kind = self.settings.scheme_kind
+        if self.interference and kind.has_sessions and kind.routes != "joint":
             raise InputError(f"the scheme {self.settings.scheme} is for wired links only; use jcrs or ecmp")
         require_distinct("port", (f"{a.source}:{a.source_port}" for a in self.arcs.values() if a.source_port))
 
@@ -193,6 +194,15 @@ class Scenario:
             return end
         homes = [(own.prefixlen, n.name) for n in self.nodes for own in n.addresses if covers(own, prefix)]
         return max(homes)[1] if homes else None
+
+    def matrix_orders(self) -> list[list[str]]:
+        """Return what the rows of a matrix with no names may stand for, the likeliest first."""
+        nodes = [node.name for node in self.nodes]
+        return [list(own) for own in (dict(self.hosts), self.terminals, counted_up(nodes) or nodes) if own]
+
+    def without_events(self) -> Scenario:
+        """Return the scenario with no timed events."""
+        return replace(self, events=())
 
     def with_sessions(self, sessions: Sequence[Session]) -> Scenario:
         """Return the scenario with its sessions replaced. They must include all that its events name."""

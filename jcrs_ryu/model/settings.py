@@ -6,8 +6,8 @@ from dataclasses import dataclass
 
 from jcrs_ryu.model.errors import InputError, unknown
 from jcrs_ryu.model.interference import hops_in
+from jcrs_ryu.model.schemes import SchemeKind, kind_of
 
-SCHEMES = ("ecmp", "ecmp+meters", "first-fit", "jcrs")
 ALGORITHMS = ("adaptive", "admm")
 # Just enough for queues to empty. Enforcement then adds to it or gives it back, session by session.
 AUTO_HEADROOM = 0.01
@@ -37,10 +37,12 @@ class Settings:
     placed_flows: int = 256
     storm_rate: int = 1000
     poll_seconds: float | None = None
+    scheme_timeout_seconds: float | None = None
 
     def __post_init__(self) -> None:
-        if self.scheme not in SCHEMES:
-            raise unknown("scheme", self.scheme, SCHEMES)
+        kind_of(self.scheme)
+        if self.scheme_timeout_seconds is not None:
+            _check_range("scheme_timeout", self.scheme_timeout_seconds, 0.1, 86_400)
         if self.algorithm not in ALGORITHMS:
             raise unknown("algorithm", self.algorithm, ALGORITHMS)
         if not 0 < self.gap < 1:
@@ -59,6 +61,11 @@ class Settings:
             _check_range("poll_interval", self.poll_seconds, 0.5, 60)
         if self.meter_burst_seconds is not None:
             _check_range("meter_burst", self.meter_burst_seconds, 0.001, 10)
+
+    @property
+    def scheme_kind(self) -> SchemeKind:
+        """What the scheme's name stands for."""
+        return kind_of(self.scheme)
 
     @property
     def planned_headroom(self) -> float:

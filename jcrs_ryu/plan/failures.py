@@ -12,7 +12,7 @@ from jcrs_ryu.model.errors import InfeasibleError
 from jcrs_ryu.model.network import Link, Network
 from jcrs_ryu.model.problem import Problem
 from jcrs_ryu.plan.plan import Plan
-from jcrs_ryu.plan.planners import Planner
+from jcrs_ryu.plan.planner import Planner
 
 
 class Failure(NamedTuple):

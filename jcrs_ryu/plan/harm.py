@@ -9,10 +9,9 @@ from concurrent.futures import ThreadPoolExecutor
 from typing import Any
 
 from jcrs_ryu.plan.baselines import score
-from jcrs_ryu.plan.demands import max_utilisation
 from jcrs_ryu.plan.failures import Aftermath, Failure, after, aftermaths
 from jcrs_ryu.plan.plan import Plan
-from jcrs_ryu.plan.planners import Planner
+from jcrs_ryu.plan.planner import Planner
 
 Entry = dict[str, Any]
 
@@ -63,7 +62,7 @@ def _measures(aftermath: Aftermath, intact: Plan) -> Entry:
     return {
         "score": score(plan.problem.sessions, rates_bps, before_bps) if any(before_bps) else 0.0,
         "total_bps": sum(rates_bps),
-        "max_utilization": max_utilisation(plan),
+        "max_utilization": plan.max_utilization,
         "unmet_minimums": list(unmet),
         "gap": plan.gap if math.isfinite(plan.gap) else None,
         "converged": plan.converged,

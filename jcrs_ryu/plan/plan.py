@@ -32,6 +32,10 @@ class Tunnel(NamedTuple):
     share: float
 
 
+# Each session's paths, by its name.
+Tunnels = Mapping[str, tuple[Tunnel, ...]]
+
+
 class Schedule(NamedTuple):
     """Links that can send together, and the share of the time that they do."""
 
@@ -59,8 +63,13 @@ class Plan:
     slots: int
     schedules: tuple[Schedule, ...] = field(default=(), repr=False)
     prices: Prices | None = field(default=None, repr=False, compare=False)
-    tunnels: Mapping[str, tuple[Tunnel, ...]] = field(default_factory=dict, repr=False)
+    tunnels: Tunnels = field(default_factory=dict, repr=False)
     class_gaps: Mapping[int, float] = field(default_factory=dict, repr=False)
+
+    @cached_property
+    def max_utilization(self) -> float:
+        """The largest load over capacity of any link."""
+        return max((self.loads_bps[k.id] / k.capacity_bps for k in self.problem.network.links), default=0.0)
 
     @cached_property
     def is_finite(self) -> bool:

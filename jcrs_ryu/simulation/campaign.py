@@ -13,6 +13,7 @@ from pathlib import Path
 from typing import Any, Callable
 
 from jcrs_ryu import __version__
+from jcrs_ryu.dask_client import dask_client
 from jcrs_ryu.formats.text import write_text
 from jcrs_ryu.model.errors import RunError, require_extra
 from jcrs_ryu.simulation.experiments import Trial, described, run_trial
@@ -62,16 +63,8 @@ def _on_processes(waiting: list[Numbered], workers: int) -> Iterator[tuple[int, 
 
 
 def _on_dask(waiting: list[Numbered], scheduler: str) -> Iterator[tuple[int, Result]]:
-    require_extra("distributed", "dask")
-    import distributed
+    with dask_client(scheduler) as client:
+        import distributed
 
-    try:
-        client = distributed.Client(scheduler, timeout=10)
-    except (OSError, ValueError) as error:
-        raise RunError(f"cannot reach a Dask scheduler at {scheduler}: {error}") from None
-    with client:
         for future in distributed.as_completed(client.map(_run, waiting)):
-            try:
-                yield future.result()
-            except ImportError as error:
-                raise RunError(f"a Dask worker needs jcrs-ryu {__version__} installed: {error}") from None
+            yield future.result()

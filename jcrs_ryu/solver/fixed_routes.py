@@ -1,4 +1,4 @@
-"""Congestion control alone: the best rates that ECMP's routes can carry."""
+"""Congestion control alone: the best rates that given routes can carry."""
 
 from __future__ import annotations
 
@@ -6,8 +6,7 @@ import numpy as np
 
 from jcrs_ryu.solver.arrays import ArrayProblem, Floats, Graph, SessionArrays
 from jcrs_ryu.solver.compilation.jit import compiled
-from jcrs_ryu.solver.graph import feasible
-from jcrs_ryu.solver.graph.paths import ecmp_routing
+from jcrs_ryu.solver.graph.fixed import FixedRoutes
 from jcrs_ryu.solver.graph.routing import Routing, along_routes, propagate
 from jcrs_ryu.solver.loop.iteration import Iteration, Method
 from jcrs_ryu.solver.loop.rho_tuner import RhoTuner
@@ -22,13 +21,15 @@ class FixedRouteIteration(Iteration):
     column and row sums, which makes the method converge at any ρ.
     """
 
-    def __init__(self, arrays: ArrayProblem, target_gap: float, warm: Method | None = None) -> None:
+    def __init__(
+        self, arrays: ArrayProblem, routes: FixedRoutes, target_gap: float, warm: Method | None = None
+    ) -> None:
         super().__init__(arrays, target_gap)
-        self._routing = ecmp_routing(arrays.graph, arrays.demand)
+        self._routes = routes
         self._rates = np.zeros(len(arrays.demand.source))
         self._prices = np.zeros(len(arrays.graph.tail))
         self._hops = self._path_prices(np.ones_like(self._prices))
-        self._row_sums = np.maximum(self._loads(np.ones_like(self._rates)), 1e-9)
+        self._row_sums = np.maximum(routes.loads(np.ones_like(self._rates)), 1e-9)
         self._rho = 0.5
         if isinstance(warm, FixedRouteIteration):
             start = WarmStart(warm.arrays, arrays)
@@ -39,34 +40,29 @@ class FixedRouteIteration(Iteration):
 
     def _run(self, count: int) -> None:
         arrays, stiffness, sizes = self.arrays, self._rho * self._hops, self._rho / self._row_sums
-        if not arrays.custom:
+        if type(self._routes) is FixedRoutes and not arrays.custom:
+            routing = self._routes.routing
             _run_slots(
-                arrays.graph, arrays.demand, self._routing, stiffness, sizes, self._rates, self._prices, count
+                arrays.graph, arrays.demand, routing, stiffness, sizes, self._rates, self._prices, count
             )
-        for _ in range(count if arrays.custom else 0):
+            return
+        for _ in range(count):
             before = self._rates.copy()
             update_rates(arrays, self._path_prices(self._prices), stiffness, self._rates)
-            _update_prices(
-                arrays.graph, arrays.demand, self._routing, sizes, before, self._rates, self._prices
-            )
+            _update_prices(arrays.graph, self._routes.loads(2 * self._rates - before), sizes, self._prices)
 
     def _feasible(self) -> tuple[Routing, Floats]:
-        return self._routing, feasible.scale_to_capacity(
-            self.arrays.graph, self.arrays.demand, self._routing, self._rates
-        )
+        return self._routes.routing, self._routes.scaled_to_capacity(self._rates)
 
     def _link_prices(self) -> Floats:
         return self._prices.copy()
 
     def _path_prices(self, link_prices: Floats) -> Floats:
-        return along_routes(self.arrays.graph, self.arrays.demand, self._routing, link_prices, False)
+        return self._routes.sums(link_prices)
 
     def _retune(self) -> bool:
         self._rho *= self._rho_tuner.factor(self.slots, self._rho, *self._scaled_iterate())
         return True
-
-    def _loads(self, rates: Floats) -> Floats:
-        return propagate(self.arrays.graph, self.arrays.demand, self._routing, rates)[0]
 
     def _scaled_iterate(self) -> tuple[Floats, Floats]:
         return self._rates * np.sqrt(self._hops), self._prices * np.sqrt(self._row_sums)
@@ -86,22 +82,13 @@ def _run_slots(
     for _ in range(count):
         before = rates.copy()
         update_alpha_fair_rates(demand, along_routes(graph, demand, routing, prices, False), stiffness, rates)
-        _update_prices(graph, demand, routing, sizes, before, rates, prices)
+        for f in range(len(rates)):
+            before[f] = 2 * rates[f] - before[f]
+        _update_prices(graph, propagate(graph, demand, routing, before)[0], sizes, prices)
 
 
 @compiled
-def _update_prices(
-    graph: Graph,
-    demand: SessionArrays,
-    routing: Routing,
-    sizes: Floats,
-    before: Floats,
-    rates: Floats,
-    prices: Floats,
-) -> None:
-    """Move each price by its link's excess load at the rates 2x' − x, which replace `before`."""
-    for f in range(len(rates)):
-        before[f] = 2 * rates[f] - before[f]
-    loads, _ = propagate(graph, demand, routing, before)
+def _update_prices(graph: Graph, loads: Floats, sizes: Floats, prices: Floats) -> None:
+    """Move each price by its link's excess load. The loads are those of the rates 2x' − x."""
     for link in range(len(prices)):
         prices[link] = max(prices[link] + sizes[link] * (loads[link] - graph.capacity[link]), 0.0)

@@ -18,7 +18,6 @@ from jcrs_ryu.solver.arrays import ArrayProblem, Floats, SessionArrays
 from jcrs_ryu.solver.fixed_routes import FixedRouteIteration
 from jcrs_ryu.solver.graph import feasible
 from jcrs_ryu.solver.graph.paths import cheapest_prices
-from jcrs_ryu.solver.graph.routing import along_routes
 from jcrs_ryu.solver.loop import certificate
 from jcrs_ryu.solver.loop.iteration import Solution
 from jcrs_ryu.solver.parametric.ascent import Ascent, RoundingError
@@ -94,14 +93,14 @@ class ProgressiveFilling:
 
 
 class WaterFilling(FixedRouteIteration):
-    """Max-min fair rates on ECMP's routes. With the routes fixed, this needs no prices."""
+    """Max-min fair rates on given routes. With the routes fixed, this needs no prices."""
 
     def advance(self, count: int) -> Solution:
         """Return the exact solution: raise the level until a link is full, fix its sessions, and repeat."""
         if self._best:
             return self._best
         graph, demand = self.arrays.graph, self.arrays.demand
-        overloaded = self._loads(demand.min_rate) > graph.capacity
+        overloaded = self._routes.loads(demand.min_rate) > graph.capacity
         certificate.check_minimums(
             self.arrays, overloaded.astype(float), self._path_prices, self._capacity_value
         )
@@ -109,15 +108,15 @@ class WaterFilling(FixedRouteIteration):
         while (rising := demand.min_rate < demand.max_rate).any():
             low, high = 0.0, 2 * (demand.max_rate / demand.weight).max()
             while low < (middle := (low + high) / 2) < high:
-                fits = (self._loads(_at_level(demand, middle)) <= graph.capacity * (1 + 1e-12)).all()
+                fits = (self._routes.loads(_at_level(demand, middle)) <= graph.capacity * (1 + 1e-12)).all()
                 low, high = (middle, high) if fits else (low, middle)
             demand.min_rate[:] = _at_level(demand, low)
-            room = 1 - self._loads(demand.min_rate) / graph.capacity
-            stopped = along_routes(graph, demand, self._routing, room, True) < 1e-6
+            room = 1 - self._routes.loads(demand.min_rate) / graph.capacity
+            stopped = self._routes.smallest(room) < 1e-6
             if not (stopped | (demand.min_rate >= demand.max_rate))[rising].any():
                 raise InputError("the weights are too far apart for max-min fairness; bring them closer")
             demand.max_rate[stopped] = demand.min_rate[stopped]
-        self._best = Solution(self._routing, demand.min_rate, 0.0, 0)
+        self._best = Solution(self._routes.routing, demand.min_rate, 0.0, 0)
         return self._best
 
 

@@ -5,7 +5,7 @@ import sys
 import pytest
 
 from jcrs_ryu.lab.commands import wait_until
-from jcrs_ryu.plan.planners import Planner
+from jcrs_ryu.plan.planner import Planner
 
 
 def test_check_counts_directed_links(jcrs):

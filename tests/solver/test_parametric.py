@@ -8,7 +8,6 @@ import pytest
 from jcrs_ryu import InputError
 from jcrs_ryu.formats.loader import load_scenario, load_sessions
 from jcrs_ryu.model.settings import Settings
-from jcrs_ryu.plan.demands import DemandPlanner, max_utilisation
 from jcrs_ryu.plan.planners import best_plan, planner_for
 from jcrs_ryu.solver.arrays import to_arrays
 from jcrs_ryu.solver.parametric.ascent import Ascent, RoundingError
@@ -73,7 +72,7 @@ def test_the_least_utilisation_is_exact_whether_or_not_the_demands_fit(seed):
     )
     unit_bps = problem.network.links[0].capacity_bps * 10 ** (seed % 4 - 2)
     sessions = tuple(replace(s, max_rate_bps=unit_bps * rng.expovariate(1)) for s in problem.sessions)
-    plan = DemandPlanner(Settings()).advance(replace(problem, sessions=sessions), 10**4)
+    plan = planner_for(Settings(), "mlu").advance(replace(problem, sessions=sessions), 10**4)
     assert plan.gap < 1e-9
     assert list(plan.rates_bps.values()) == pytest.approx([s.max_rate_bps for s in sessions])
-    assert max_utilisation(plan) == pytest.approx(linear_programs.least_utilisation(to_arrays(plan.problem)))
+    assert plan.max_utilization == pytest.approx(linear_programs.least_utilisation(to_arrays(plan.problem)))

@@ -32,7 +32,7 @@ class HostShaping:
         self, view: NetworkView, allocation: Allocation, measured: Measurements, now: float
     ) -> Enforcement:
         """Return the meters, and what every agent is to shape."""
-        limited = view.by_tag if view.settings.scheme != "first-fit" else ()
+        limited = view.by_tag if view.settings.scheme_kind.limits_rates else ()
         targets_bps = {tag: bps for tag, bps in allocation.targets_bps.items() if tag in limited}
         allowances = self._law.allowances(view, targets_bps, measured)
         metered = self._meters.enforce(view, allowances, measured, now)

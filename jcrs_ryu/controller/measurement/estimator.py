@@ -212,7 +212,8 @@ class Estimator:
         sending = {tag: bps for tag, bps in demand_bps.items() if bps and view.can_sample(tag)}
         short = {tag for tag, mix in self._sampler.mixes.items() if mix.has_short_transfers}
         # First fit places any large flow, held back or not.
-        least_bps = LARGE_SHARE * view.narrowest_bps if view.settings.scheme == "first-fit" else math.inf
+        is_first_fit = view.settings.scheme_kind.placement == "first-fit"
+        least_bps = LARGE_SHARE * view.narrowest_bps if is_first_fit else math.inf
         self._sampler.update(
             (t for t, bps in sending.items() if bps >= least_bps or t in short), sending, now
         )

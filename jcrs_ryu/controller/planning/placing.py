@@ -9,6 +9,7 @@ from jcrs_ryu.controller import tuning
 from jcrs_ryu.controller.ids import FlowId
 from jcrs_ryu.controller.measurement.link_loads import PlacedFlow
 from jcrs_ryu.model.network import Network
+from jcrs_ryu.model.schemes import SchemeKind
 from jcrs_ryu.plan.placement.first_fit import place_first_fit
 from jcrs_ryu.plan.placement.flows import HeavyFlow, Path
 from jcrs_ryu.plan.placement.joint import Search, place_jointly
@@ -50,7 +51,7 @@ class Placer:
         self._work = 0
 
     def advance(
-        self, request: PlacementRequest, plan: Plan, network: Network, scheme: str
+        self, request: PlacementRequest, plan: Plan, network: Network, kind: SchemeKind
     ) -> PlacementOutcome | None:
         """Do one slot's work, and return the latest finished search. `network` has the full capacities."""
         is_new = request != self._request or network != self._network
@@ -61,7 +62,7 @@ class Placer:
                 return self._outcome
             self._request, self._network, self._rates_bps, self._work = request, network, plan.rates_bps, 0
             flows = list(request.flows.values())
-            if scheme == "first-fit":
+            if kind.placement == "first-fit":
                 paths = place_first_fit(plan, network, flows, request.room, request.host_bps)
                 self._outcome = PlacementOutcome(request, dict(zip(request.flows, paths)))
             else:

@@ -9,16 +9,19 @@ from itertools import repeat
 
 from jcrs_ryu.controller.planning.placing import PlacementOutcome, PlacementRequest, Placer
 from jcrs_ryu.controller.topology.fabric import Fabric
-from jcrs_ryu.model.errors import InfeasibleError, InputError
+from jcrs_ryu.model.errors import InfeasibleError, InputError, SchemeError
 from jcrs_ryu.model.problem import Problem
 from jcrs_ryu.model.settings import Settings
 from jcrs_ryu.plan.plan import Plan
-from jcrs_ryu.plan.planners import Planner, best_plan, planner_for
+from jcrs_ryu.plan.planner import Planner
+from jcrs_ryu.plan.planners import best_plan, planner_for
 
 # Two seconds at the default slot. A failure may pass by itself, as a lack of memory does.
 RETRY_SLOTS = 20
 # A warm start that has no certificate after this many updates is no better than a cold one.
 WARM_UPDATES = 10_000
+# The time that a user's scheme has for one call, unless the settings say otherwise.
+SCHEME_SECONDS = 10.0
 
 
 @dataclass(frozen=True)
@@ -67,30 +70,30 @@ class SlotLoop:
 
     def run_slot(self, request: Request) -> Outcome:
         """Run one slot's updates. Return the best plans so far: the same object, if they are unchanged."""
-        last, settings = self._last, request.settings
+        last, settings, network = self._last, request.settings, request.fabric.network
         if not (
             self._nominal
             and last
             and (last.request.epoch, last.request.settings) == (request.epoch, settings)
         ):
-            self._nominal, self._live, self._cold = _Track(planner_for(settings)), None, None
-        elif request.fabric.network.targets.keys() - last.request.fabric.network.targets.keys():
+            self._nominal, self._live, self._cold = _Track(_planner(settings)), None, None
+        elif network.targets.keys() - last.request.fabric.network.targets.keys():
             # Of equally good plans, a warm start keeps the one with a detour round the repaired link. So a
             # cold one runs while there is nothing else to do, and takes over once it is certified.
-            self._cold = _Track(planner_for(settings))
+            self._cold = _Track(_planner(settings))
         is_idle = last and last.request is request and last.is_certified
-        if self._cold and is_idle and self._cold.advance(request.nominal, settings).converged:
+        if self._cold and is_idle and self._cold.advance(request.nominal, request).converged:
             self._nominal, self._live, self._cold = self._cold, None, None
-        nominal, live = self._nominal.advance(request.nominal, settings), None
+        nominal, live = self._nominal.advance(request.nominal, request), None
         if request.live is None:
             self._live = None
         else:
             # Starting from the nominal state keeps the two plans' routes alike.
             self._live = self._live or _Track(self._nominal.planner.fork())
-            live = self._live.advance(request.live, settings)
+            live = self._live.advance(request.live, request)
         placement = None
         if live and request.placement:
-            placement = self._placer.advance(request.placement, live, request.fabric.network, settings.scheme)
+            placement = self._placer.advance(request.placement, live, network, settings.scheme_kind)
         is_same = last and last.request is request and last.nominal is nominal and last.live is live
         if not (last and is_same and last.placement is placement):
             last = self._last = Outcome(request, nominal, live, tuple(self._nominal.warnings), (), placement)
@@ -116,22 +119,32 @@ class GuardedSlots:
         try:
             self._good = self._slots.run_slot(request)
             return self._good
+        except SchemeError as error:
+            culprit, cause = "scheme", str(error)
         except Exception as error:
+            culprit = "solver"
             cause = str(error) if isinstance(error, InputError) else f"{error}\n{traceback.format_exc()}"
             cause = "it ran out of memory" if isinstance(error, MemoryError) else cause
         self._slots = SlotLoop()
-        stand_in = self._fallback(request, cause)
+        stand_in = self._fallback(request, culprit, cause)
         self._failed, self._stand_ins = request, repeat(stand_in, RETRY_SLOTS)
         return stand_in
 
-    def _fallback(self, request: Request, cause: str) -> Outcome:
-        if self._good and self._good.request.fabric == request.fabric:
+    def _fallback(self, request: Request, culprit: str, cause: str) -> Outcome:
+        """A scheme's last routes stay on a changed network too. Routing drops those that have lost a link."""
+        if self._good and (culprit == "scheme" or self._good.request.fabric == request.fabric):
             outcome, remedy = self._good, "the last good plan stays"
         else:
-            idle = best_plan(Problem(request.nominal.network, ()), request.settings)
+            idle = best_plan(Problem(request.nominal.network, ()), Settings())
             outcome, remedy = Outcome(request, idle, None), "traffic takes shortest paths, unmetered"
             self._good = None
-        return replace(outcome, failures=(f"the solver failed; {remedy}: {cause}",))
+        return replace(outcome, failures=(f"the {culprit} failed; {remedy}: {cause}",))
+
+
+def _planner(settings: Settings) -> Planner:
+    return planner_for(
+        replace(settings, scheme_timeout_seconds=settings.scheme_timeout_seconds or SCHEME_SECONDS)
+    )
 
 
 class _Track:
@@ -144,14 +157,15 @@ class _Track:
         self._relaxed: Problem | None = None
         self._is_warm = False
 
-    def advance(self, problem: Problem, settings: Settings) -> Plan:
+    def advance(self, problem: Problem, request: Request) -> Plan:
+        settings = request.settings
         if problem != self._asked:
             self._asked, self._relaxed, self.warnings = problem, None, []
             self._is_warm = self.planner.has_state
-        plan = self._solve(problem, settings)
+        plan = self._solve(problem, request)
         if self._is_warm and not (plan.is_finite and (plan.converged or plan.slots < WARM_UPDATES)):
-            self.planner, self._is_warm = planner_for(settings), False
-            plan = self._solve(problem, settings)
+            self.planner, self._is_warm = _planner(settings), False
+            plan = self._solve(problem, request)
         if not plan.is_finite:
             raise InputError(
                 "its plan is not finite; bring the weights, rates and capacities closer together"
@@ -160,13 +174,14 @@ class _Track:
             plan.splits.carrying(session.destination)
         return plan
 
-    def _solve(self, problem: Problem, settings: Settings) -> Plan:
+    def _solve(self, problem: Problem, request: Request) -> Plan:
+        settings = request.settings
         while True:
             problem = self._relaxed or problem
             try:
-                return self.planner.advance(problem, settings.updates_per_slot)
+                return self.planner.advance(problem, settings.updates_per_slot, request.fabric.network)
             except InfeasibleError as error:
                 # A failed link can do this, and the network must still be routed.
                 self.warnings.append(f"{error}. Until then they are planned without their minimums")
                 self._relaxed = problem.without_minimums(error.sessions)
-                self.planner, self._is_warm = planner_for(settings), False
+                self.planner, self._is_warm = _planner(settings), False

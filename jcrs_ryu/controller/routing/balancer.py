@@ -50,7 +50,7 @@ class Balancer:
         allocation: Allocation,
     ) -> Balance:
         """Return the swaps that even out the loads that there would be if no queue held a session back."""
-        if view.settings.scheme != "jcrs":
+        if view.settings.scheme_kind.routes != "joint":
             return Balance({}, {})
         planned_bps = allocation.planned_bps
         rates, usage_bps, tables = counted.rates, measured.usage_bps, routes.tables

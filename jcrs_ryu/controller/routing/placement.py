@@ -192,7 +192,7 @@ class Placement:
 
 
 def _is_enabled(view: NetworkView) -> bool:
-    return view.settings.scheme in ("jcrs", "first-fit") and not view.problem.interference
+    return view.settings.scheme_kind.placement is not None and not view.problem.interference
 
 
 def _room(view: NetworkView) -> dict[str, int]:
@@ -211,7 +211,7 @@ def _least_heavy_bps(flow: FlowId, view: NetworkView) -> float:
     if not all(mac in view.hosts.places for mac in flow.pair):
         return math.inf
     host_bps = _host_bps(flow.pair.source, view)
-    if view.settings.scheme == "first-fit":
+    if view.settings.scheme_kind.placement == "first-fit":
         return LARGE_SHARE * host_bps
     return tuning.HEAVY_SHARE * min(host_bps, view.narrowest_bps)
 

@@ -36,7 +36,9 @@ def advise(
         found.append((problem, "declare sessions between switches or prefixes"))
     if routes.untunnelled:
         sessions = listing(routes.untunnelled)
-        problem = f"session {sessions} cannot have tunnels, so no delay bound or queue holds for it"
+        problem = (
+            f"session {sessions} cannot have tunnels, so no scheme's paths, delay bound or queue hold for it"
+        )
         remedy = "keep it off plain switches and those that refuse tunnels, or give it fewer receiving hosts"
         found.append((problem, remedy))
     names, periods = view.fabric.names, sorted(rates.periods_seconds.items())

@@ -17,6 +17,7 @@ from jcrs_ryu.model.scenario import Scenario
 logger = logging.getLogger(__name__)
 
 _TRY_OFFLINE = "try the scenario with `jcrs solve`"
+_MEND = "mend the scheme, which is loaded again every few seconds; `jcrs solve --scheme` tries it offline"
 
 
 class PlanCheck:
@@ -63,7 +64,10 @@ class SolverCheck:
             return []
         self._notices.show("warnings", outcome.warnings)
         self._notices.show("failures", outcome.failures, logging.ERROR)
-        found = [Finding(text, "report it, with the scenario") for text in outcome.failures]
+        found = [
+            Finding(text, _MEND if text.startswith("the scheme") else "report it, with the scenario")
+            for text in outcome.failures
+        ]
         found += (Finding(text, _TRY_OFFLINE) for text in outcome.warnings)
         if not all(plan.is_finite for plan in (outcome.nominal, outcome.live) if plan):
             found.append(Finding("the plan is not finite", _TRY_OFFLINE))
@@ -79,7 +83,7 @@ def _unplanned(scenario: Scenario, view: NetworkView) -> Iterator[Finding]:
         yield Finding(problem, "repair a quicker path, or raise `max_delay`")
     bound = {part.whole for part in view.binding.declared}
     unbound = [session.name for session in scenario.sessions if session.name not in bound]
-    if unbound and scenario.settings.scheme != "ecmp":
+    if unbound and scenario.settings.scheme_kind.has_sessions:
         yield Finding(
             f"session {listing(unbound)} has no plan, so no weight or limit holds for it",
             "have a host at each end send something; the two must be on different switches",

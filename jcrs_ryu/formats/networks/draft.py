@@ -7,7 +7,8 @@ from collections.abc import Mapping
 from dataclasses import replace
 
 from jcrs_ryu.formats import assumptions
-from jcrs_ryu.formats.assumptions import NO_HINTS, USUAL_UNIT, Hints, counted_up, is_bare, with_unit
+from jcrs_ryu.formats.assumptions import NO_HINTS, USUAL_UNIT, Hints, is_bare, with_unit
+from jcrs_ryu.model.names import counted_up
 from jcrs_ryu.formats.fields import optional
 from jcrs_ryu.formats.networks.speeds import speed_in
 from jcrs_ryu.formats.parsing.labels import label, rate_unit, time_unit

@@ -46,6 +46,6 @@ def parse(data: bytes, file: str) -> Table:
         )
     series = array.reshape(-1, size, size)
     if len(series) > 1:
-        note(file, f"this is the first of the file's {len(series)} matrices")
+        note(file, f"this is the first of the file's {len(series)} matrices; `jcrs replay` takes all")
     first = series[0].astype(int) if array.dtype.kind == "b" else series[0]
     return Table(file, [(f"{file}: row {n}", list(map(str, row))) for n, row in enumerate(first)])

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import difflib
-from collections.abc import Collection, Mapping
+from collections.abc import Callable, Collection, Mapping
 from typing import NamedTuple
 
 from jcrs_ryu.formats.assumptions import note, with_unit
@@ -69,34 +69,43 @@ def has_both_ends(table: Table) -> bool:
 
 
 def read(table: Table, columns: Columns) -> list[Record]:
-    """Return each row's place and fields. The table's first row is its header.
+    """Return each row's place and fields. The table's first row is its header."""
+    fields_of, found = reader(table, columns), []
+    for place, cells in table.rows[1:]:
+        if cells != table.rows[0][1]:  # As where files were joined.
+            with located(place):
+                found.append((place, fields_of(cells)))
+    return found
+
+
+def reader(table: Table, columns: Columns) -> Callable[[list[str]], dict[str, str]]:
+    """Return a function that gives the fields of a row under the table's header.
 
     A bare number takes the unit from its row's `unit` column, its header or the title, in that order.
     """
     place, header = table.rows[0]
     with located(place):
         names, units = _columns(header, columns, table)
-    numeric, found = {*columns.rates, *columns.times, *columns.numbers}, []
+    numeric = {*columns.rates, *columns.times, *columns.numbers}
     used = [(n, name, name in numeric, units[n]) for n, name in enumerate(names) if name in columns.names]
     unnamed = [n for n, name in enumerate(names) if not name]
     unit_column = names.index("unit") if "unit" in names else None
-    for place, cells in table.rows[1:]:
-        if cells == header:  # As where files were joined.
-            continue
-        with located(place):
-            if table.delimiter == SPACES and len(cells) > len(names) and names[-1] in REMARKS:
-                cells = cells[: len(names)]
-            cells = cells + [""] * (len(names) - len(cells))
-            for n in (n for n in (*unnamed, *range(len(names), len(cells))) if cells[n]):
-                raise InputError(f"the value {cells[n]!r} in column {n + 1} has no header")
-            own = "" if unit_column is None or not cells[unit_column] else _unit(cells[unit_column])
-            record = {}
-            for n, name, is_numeric, unit in used:
-                if cell := cells[n]:
-                    unit = own if own and name in columns.rates else unit
-                    record[name] = with_unit(table.number(cell), unit) if is_numeric else cell
-        found.append((place, record))
-    return found
+
+    def fields_of(cells: list[str]) -> dict[str, str]:
+        if table.delimiter == SPACES and len(cells) > len(names) and names[-1] in REMARKS:
+            cells = cells[: len(names)]
+        cells = cells + [""] * (len(names) - len(cells))
+        for n in (n for n in (*unnamed, *range(len(names), len(cells))) if cells[n]):
+            raise InputError(f"the value {cells[n]!r} in column {n + 1} has no header")
+        own = "" if unit_column is None or not cells[unit_column] else _unit(cells[unit_column])
+        record = {}
+        for n, name, is_numeric, unit in used:
+            if cell := cells[n]:
+                unit = own if own and name in columns.rates else unit
+                record[name] = with_unit(table.number(cell), unit) if is_numeric else cell
+        return record
+
+    return fields_of
 
 
 def _ends(header: list[str]) -> tuple[str, str]:

@@ -2,11 +2,13 @@
 
 from __future__ import annotations
 
-from jcrs_ryu.formats.assumptions import USUAL_UNIT, Hints, counted_up, demand_unit, is_bare, note, with_unit
+from jcrs_ryu.formats.assumptions import USUAL_UNIT, Hints, demand_unit, is_bare, note, with_unit
+from jcrs_ryu.model.names import counted_up
 from jcrs_ryu.formats.fields import SESSION_FIELDS, node_namer, with_sessions
 from jcrs_ryu.formats.parsing import matrix, records
 from jcrs_ryu.formats.parsing.table import SPACES, Table, is_number, width
 from jcrs_ryu.formats.traffic.demands import DemandEntry, with_demands
+from jcrs_ryu.formats.traffic.times import first_matrix
 from jcrs_ryu.model.errors import InputError, listing
 from jcrs_ryu.model.scenario import Scenario
 
@@ -38,7 +40,7 @@ def read(table: Table, scenario: Scenario, hints: Hints) -> Scenario:
     if found:
         return _with_matrix(found, scenario, hints)
     if headed:
-        return _with_list(records.read(headed, COLUMNS), table.origin, scenario, hints)
+        return _with_list(records.read(first_matrix(headed), COLUMNS), table.origin, scenario, hints)
     if found_in := _unnamed(table, scenario):
         return _with_matrix(found_in[0], scenario, hints, found_in[1])
     body = table.rows[table.body_index() :]
@@ -90,15 +92,12 @@ def _unnamed(table: Table, scenario: Scenario) -> tuple[matrix.Matrix, str] | No
     rows = matrix.numbers_in(table)
     if not rows:
         return None
-    (place, first), nodes = rows[0], [node.name for node in scenario.nodes]
-    orders = [
-        order for order in (dict(scenario.hosts), scenario.terminals, counted_up(nodes) or nodes) if order
-    ]
+    (place, first), orders = rows[0], scenario.matrix_orders()
     square = next((o for o in orders if width(first) <= len(o) == len(rows) <= len(first)), None)
     flat = next((order for order in orders if len(order) ** 2 == width(first)), None)
     if flat and not (square and table.delimiter != SPACES):
         if len(rows) > 1:
-            note(table.origin, f"this is the first of the file's {len(rows)} matrices")
+            note(table.origin, f"this is the first of the file's {len(rows)} matrices; `jcrs replay` takes all")
         title = table.rows[: -len(rows)]
         rows = [(place, first[at : at + len(flat)]) for at in range(0, len(flat) ** 2, len(flat))]
         table, order, unit = table._replace(rows=title + rows), list(flat), "bit/s"

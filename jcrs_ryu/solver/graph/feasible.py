@@ -6,7 +6,8 @@ import numpy as np
 
 from jcrs_ryu.solver.arrays import Floats, Graph, Ints, SessionArrays
 from jcrs_ryu.solver.compilation.jit import compiled
-from jcrs_ryu.solver.graph.routing import Routing, along_routes, columns_of, propagate
+from jcrs_ryu.solver.graph.fixed import FixedRoutes
+from jcrs_ryu.solver.graph.routing import Routing, columns_of, propagate
 
 
 @compiled
@@ -26,22 +27,8 @@ def shed_overload(graph: Graph, demand: SessionArrays, routing: Routing, source_
 
 
 def scale_to_capacity(graph: Graph, demand: SessionArrays, routing: Routing, source_rates: Floats) -> Floats:
-    """Return each session's rate scaled, up or down, to what its tightest link allows.
-
-    No link ends overloaded. Only the part above a session's minimum is scaled, unless the minimums alone
-    overload these routes.
-    """
-
-    def allowed(room: Floats, rates: Floats) -> Floats:
-        loads, _ = propagate(graph, demand, routing, rates)
-        return along_routes(graph, demand, routing, room / np.maximum(loads, 1e-100), True)
-
-    floor, room = demand.min_rate, graph.capacity
-    if floor.any():
-        floor = floor * np.minimum(allowed(room, floor), 1)
-        room = np.maximum(room - propagate(graph, demand, routing, floor)[0], 0)
-    elastic = np.maximum(source_rates - floor, 0)
-    return np.minimum(floor + elastic * allowed(room, elastic), demand.max_rate)
+    """Return each session's rate scaled, up or down, to what its tightest link allows."""
+    return FixedRoutes(graph, demand, routing).scaled_to_capacity(source_rates)
 
 
 def prefer_shortest_paths(

@@ -86,6 +86,16 @@ class Ascent:
         self.is_ended = not len(sessions)
         self._resupply()
 
+    def head(self, start: Floats, slope: Floats, last_level: float) -> None:
+        """Go on from level 0 along start + level × slope. The basis must carry `start`, and rates may fall."""
+        # The only event is the end: the stop of a session, with a weight that changes nothing.
+        first, rates = np.zeros(1, int), np.column_stack((start, slope))
+        self._ramps = _Ramps(
+            rates, np.zeros(1), first + 1, np.array([last_level]), first, first, first.copy(), np.zeros(1)
+        )
+        self.is_ended = False
+        self._resupply()
+
     @property
     def slots(self) -> int:
         """The work so far, in the unit that the settings limit."""

@@ -30,7 +30,7 @@ def first_to_run_out(
     flows, slopes, steepest = detours.flows[FIXED], detours.flows[SLOPE], 0.0
     for link in range(len(loads)):
         loads[link, FIXED] += level * loads[link, SLOPE]
-        steepest = max(steepest, loads[link, SLOPE])
+        steepest = max(steepest, abs(loads[link, SLOPE]))
     flows[:count] = slopes[:count] = 0
     for s in range(count):
         link, row = detours.full[s], detours.inverse[s]

@@ -15,7 +15,7 @@ from dataclasses import replace
 import numpy as np
 
 from jcrs_ryu.solver.arrays import ArrayProblem, Floats, Ints
-from jcrs_ryu.solver.graph.routing import Routing
+from jcrs_ryu.solver.graph.fixed import FixedRoutes
 from jcrs_ryu.solver.loop import certificate
 from jcrs_ryu.solver.loop.iteration import ClassCertificate, Solution
 from jcrs_ryu.solver.paths.flows import merged
@@ -35,7 +35,7 @@ _STARVED_SHARE = 1e-4
 class ClassByClass:
     """The method for a problem with priorities or delay bounds. With `routes`, it sets only the rates."""
 
-    def __init__(self, arrays: ArrayProblem, routes: Routing | None = None) -> None:
+    def __init__(self, arrays: ArrayProblem, routes: FixedRoutes | None = None) -> None:
         self.arrays, self._routes = arrays, routes
         self._answer: Solution | None = None
 
@@ -48,7 +48,7 @@ class ClassByClass:
 class _Run:
     """`_floors` is what each session is sure of so far."""
 
-    def __init__(self, arrays: ArrayProblem, routes: Routing | None) -> None:
+    def __init__(self, arrays: ArrayProblem, routes: FixedRoutes | None) -> None:
         self._arrays, self._routes, self._rounds = arrays, routes, 0
         self._program = PathProgram(arrays, len(_FACTORS) + 1, routes)
         self._floors = np.zeros(len(arrays.demand.source))
@@ -61,7 +61,7 @@ class _Run:
             certificates[arrays.problem.sessions[members[0]].priority] = served
         gap = max(each.gap for each in certificates.values())
         if self._routes:
-            return Solution(self._routes, self._floors, gap, self._rounds, classes=certificates)
+            return Solution(self._routes.routing, self._floors, gap, self._rounds, classes=certificates)
         for index in range(len(program.classes)):
             program.shorten(index)
         flows = program.flows()

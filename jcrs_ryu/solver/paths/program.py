@@ -10,7 +10,7 @@ import numpy as np
 
 from jcrs_ryu.model.errors import RunError
 from jcrs_ryu.solver.arrays import ArrayProblem, Floats, Ints
-from jcrs_ryu.solver.graph.routing import Routing, along_routes, propagate
+from jcrs_ryu.solver.graph.fixed import FixedRoutes
 from jcrs_ryu.solver.paths.search import Path, PathSearch, link_lengths
 
 # Each session's paths, with the rate on each.
@@ -34,7 +34,7 @@ class PathProgram:
         rates, link_prices: As of the last `step`.
     """
 
-    def __init__(self, arrays: ArrayProblem, segments: int, routes: Routing | None = None) -> None:
+    def __init__(self, arrays: ArrayProblem, segments: int, routes: FixedRoutes | None = None) -> None:
         import highspy
 
         self.arrays, self._segments, self._routes = arrays, segments, routes
@@ -130,7 +130,7 @@ class PathProgram:
     def path_prices(self, link_prices: Floats) -> Floats:
         """Return the least that each session could pay for a unit of rate."""
         if self._routes:
-            return along_routes(self.arrays.graph, self.arrays.demand, self._routes, link_prices, False)
+            return self._routes.sums(link_prices)
         return self._search.prices(link_prices)
 
     def flows(self) -> Flows:
@@ -164,11 +164,11 @@ class PathProgram:
         model.addCol(0.0, 0.0, np.inf, 0, [], [])
         add([links + 2 * sessions + np.arange(classes)], [-1], np.full(classes, np.inf))
 
-    def _add_routes(self, routes: Routing) -> None:
+    def _add_routes(self, routes: FixedRoutes) -> None:
         columns = []
         for session in range(self._sessions):
             alone = (np.arange(self._sessions) == session).astype(float)
-            shares, _ = propagate(self.arrays.graph, self.arrays.demand, routes, alone)
+            shares = routes.loads(alone)
             columns.append((session, np.flatnonzero(shares).tolist(), shares[shares > 0].tolist()))
         self._add_columns(columns)
 
