@@ -12,6 +12,8 @@ from jcrs_ryu.model.interference import Interference
 from jcrs_ryu.model.settings import Settings
 from jcrs_ryu.model.utility import AlphaFair
 from jcrs_ryu.plan.planners import TINY_PROBLEM, best_plan
+from jcrs_ryu.schemes.graphs import topology_of
+from jcrs_ryu.schemes.loading import Scheme
 from jcrs_ryu.simulation.algorithms import create
 from jcrs_ryu.simulation.simulator import Simulator
 from jcrs_ryu.solver.compilation import cache, jit
@@ -31,6 +33,7 @@ def main() -> None:
         for problem, settings in stage:
             best_plan(problem, settings)
         cache.record(jit.compiled_kernels())
+    Scheme("mlu").start()(topology_of(tiny.network), {("a", "b"): 1e6})
     Simulator(tiny).run(create("momentum", {}), 2)
     cache.record([cache.ALL])
 

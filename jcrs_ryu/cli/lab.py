@@ -5,6 +5,7 @@ from __future__ import annotations
 import argparse
 
 from jcrs_ryu.cli import dashboard, options
+from jcrs_ryu.cli.output import progress
 from jcrs_ryu.endpoints import url_of
 from jcrs_ryu.formats.traffic.host_sessions import with_traffic
 
@@ -25,15 +26,18 @@ def execute(args: argparse.Namespace) -> int:
     if args.load:
         scenario = with_traffic(scenario, args.network)
 
+    from jcrs_ryu.lab.fit import fitted
     from jcrs_ryu.lab.prompt import open_prompt
     from jcrs_ryu.plan.planners import check_minimums
     from jcrs_ryu.recording import open_record
+    from jcrs_ryu.workbench.choices import try_offline
 
     check_minimums(scenario.problem())
+    try_offline(scenario)
     http = dashboard.listener(args)
     record = open_record(args.record) if args.record else None
     open_prompt(
-        options.fitted(scenario, args)[0],
+        scenario if args.no_fit else fitted(scenario, progress)[0],
         args.load,
         (http.fileno(), url_of(http)) if http else None,
         with_agents=args.enforce == "hosts",

@@ -4,8 +4,8 @@ from __future__ import annotations
 
 import argparse
 from dataclasses import replace
+from typing import TYPE_CHECKING
 
-from jcrs_ryu.cli.output import progress
 from jcrs_ryu.formats.assumptions import Hints
 from jcrs_ryu.formats.fields import SETTING_FIELDS, with_setting
 from jcrs_ryu.formats.loader import load_scenario, load_sessions, shipped_names
@@ -13,13 +13,23 @@ from jcrs_ryu.formats.parsing.labels import rate_unit
 from jcrs_ryu.formats.traffic import host_sessions
 from jcrs_ryu.model.errors import InputError, located
 from jcrs_ryu.model.scenario import Scenario
-from jcrs_ryu.model.settings import ALGORITHMS, SCHEMES, Settings
-from jcrs_ryu.model.units import format_rate, parse_capacity, parse_integer, parse_number
+from jcrs_ryu.model.schemes import built_in
+from jcrs_ryu.model.settings import ALGORITHMS, Settings
+from jcrs_ryu.model.units import parse_capacity, parse_integer, parse_number
+
+if TYPE_CHECKING:
+    from jcrs_ryu.model.series import Series
 
 _DEFAULTS = Settings()
+_SCHEMES = f"{', '.join(built_in())}, or your own as FILE.py:NAME; +meters after a name also limits rates"
+_SESSIONS = (
+    "a list under source,destination or a traffic matrix (CSV, text, .xlsx or NumPy); demands of "
+    "SNDlib, REPETITA, TOTEM or YATES; a scenario; or all-pairs, gravity or random:N"
+)
 _SETTING_HELP = {
     "default_capacity": ("RATE", "capacity of the links that have none"),
-    "scheme": ("|".join(SCHEMES), f"how to route and meter (default {_DEFAULTS.scheme})"),
+    "scheme": ("SCHEME", f"one of {_SCHEMES} (default {_DEFAULTS.scheme})"),
+    "scheme_timeout": ("DURATION", "for one call of your own scheme (default 60s offline, and 10s live)"),
     "headroom": ("FRACTION", "share of each link to keep free (default auto: only where that pays)"),
     "algorithm": ("|".join(ALGORITHMS), "admm is the paper's, as written (default adaptive)"),
     "interference": (
@@ -33,10 +43,12 @@ _SETTING_HELP = {
     "updates_per_slot": ("N", f"updates in a slot; 1 is the paper's (default {_DEFAULTS.updates_per_slot})"),
     "allowed_dpids": ("ID,ID", "the only datapath ids that may connect (default any)"),
 }
-CONTROL_SETTINGS = ("headroom", "algorithm", "rho", "gap", "slot", "updates_per_slot")
+CONTROL_SETTINGS = ("scheme_timeout", "headroom", "algorithm", "rho", "gap", "slot", "updates_per_slot")
 
 
-def add_network(parser: argparse.ArgumentParser, *settings: str, optional: bool = False) -> None:
+def add_network(
+    parser: argparse.ArgumentParser, *settings: str, optional: bool = False, sessions: str = _SESSIONS
+) -> None:
     """Add NETWORK, the flags that go with it, and a flag for each of the named settings."""
     parser.add_argument(
         "network",
@@ -47,17 +59,12 @@ def add_network(parser: argparse.ArgumentParser, *settings: str, optional: bool 
         "MiniEdit; a Mininet script, which is run, as FILE.py or FILE.py:NAME,ARGS; a generator such as "
         f"fattree:4; or one of: {', '.join(shipped_names())}",
     )
-    add_network_flags(parser, *settings)
+    add_network_flags(parser, *settings, sessions=sessions)
 
 
-def add_network_flags(parser: argparse.ArgumentParser, *settings: str) -> None:
+def add_network_flags(parser: argparse.ArgumentParser, *settings: str, sessions: str = _SESSIONS) -> None:
     """Add the flags that go with a network, and a flag for each of the named settings."""
-    parser.add_argument(
-        "--sessions",
-        metavar="FILE",
-        help="a list under source,destination or a traffic matrix (CSV, text, .xlsx or NumPy); demands of "
-        "SNDlib, REPETITA, TOTEM or YATES; a scenario; or all-pairs, gravity or random:N",
-    )
+    parser.add_argument("--sessions", metavar="FILE", help=sessions)
     parser.add_argument("--seed", metavar="N", default="0", help="for gravity and random:N (default 0)")
     parser.add_argument("--scale", metavar="FACTOR", help="multiply the sessions' demands")
     parser.add_argument(
@@ -91,6 +98,31 @@ def add_json(parser: argparse.ArgumentParser) -> None:
 
 def scenario_from(args: argparse.Namespace) -> Scenario:
     """Return the named network, with the flags applied to it."""
+    scenario = _network(args)
+    if args.sessions is not None:
+        scenario = load_sessions(args.sessions, scenario, seed(args), _hints(args))
+    return scenario if args.scale is None else scenario.with_demands_scaled(_scale(args))
+
+
+def scenario_and_series(args: argparse.Namespace) -> tuple[Scenario, Series]:
+    """Return the named network, and the series of matrices that --sessions names."""
+    from jcrs_ryu.formats.series_loader import load_series
+
+    if args.sessions is None:
+        raise InputError("name the series of traffic matrices with --sessions; made-up gives one day of them")
+    scenario, factor = host_sessions.with_speeds(_network(args), args.network), _scale(args)
+    series = load_series(args.sessions, scenario, seed(args), _hints(args))
+    scaled = (matrix._replace(demands_bps=factor * matrix.demands_bps) for matrix in series.matrices)
+    return scenario, series._replace(matrices=scaled)
+
+
+def seed(args: argparse.Namespace) -> int:
+    """Return --seed."""
+    with located("--seed"):
+        return parse_integer(args.seed)
+
+
+def _network(args: argparse.Namespace) -> Scenario:
     hints = _hints(args)
     scenario = Scenario() if args.network is None else load_scenario(args.network, hints)
     for key in SETTING_FIELDS:
@@ -101,16 +133,14 @@ def scenario_from(args: argparse.Namespace) -> Scenario:
     if args.capacity is not None:
         with located("--capacity"):
             scenario = scenario.with_capacity(parse_capacity(args.capacity))
-    if args.sessions is not None:
-        with located("--seed"):
-            seed = parse_integer(args.seed)
-        scenario = load_sessions(args.sessions, scenario, seed, hints)
-    if args.scale is not None:
-        with located("--scale"):
-            if (factor := parse_number(args.scale)) <= 0:
-                raise InputError("the factor must be above zero")
-            scenario = scenario.with_demands_scaled(factor)
     return scenario
+
+
+def _scale(args: argparse.Namespace) -> float:
+    with located("--scale"):
+        if (factor := 1.0 if args.scale is None else parse_number(args.scale)) <= 0:
+            raise InputError("the factor must be above zero")
+    return factor
 
 
 def _hints(args: argparse.Namespace) -> Hints:
@@ -163,18 +193,9 @@ def add_fit(parser: argparse.ArgumentParser) -> None:
     parser.add_argument("--no-fit", action="store_true", help="keep rates that are too high for this machine")
 
 
-def fitted(scenario: Scenario, args: argparse.Namespace) -> tuple[Scenario, float]:
-    """Return the scenario as the lab can carry it, and what its rates were multiplied by."""
-    from jcrs_ryu.lab.fit import fitting_factor
-
-    factor = 1.0 if args.no_fit else fitting_factor(scenario)
-    if factor == 1:
-        return scenario, factor
-    scenario = scenario.with_all_rates_scaled(factor)
-    capacities_bps = [link.capacity_bps for link in scenario.network().links]
-    span = " to ".join(dict.fromkeys(map(format_rate, (min(capacities_bps), max(capacities_bps)))))
-    progress(f"all rates are multiplied by {factor:g} to fit this machine: links have {span}")
-    return scenario, factor
+def add_schemes(parser: argparse.ArgumentParser, default: str) -> None:
+    """Add --schemes. Its value is None unless it is given."""
+    parser.add_argument("--schemes", metavar="A,B", help=f"all, or any of {_SCHEMES} (default {default})")
 
 
 def _flag(key: str) -> str:

@@ -54,6 +54,10 @@ def execute(args: argparse.Namespace) -> int:
     if any(files) and not all(files):
         raise InputError("TLS needs all of --tls-cert, --tls-key and --tls-ca")
     tls = context_for(*files) if all(files) else None
+    if scenario.settings.scheme_kind.routes == "paths":
+        from jcrs_ryu.schemes.loading import Scheme
+
+        Scheme(scenario.settings.scheme).start()  # A scheme that cannot be loaded is bad input.
     if args.dry_run:
         _print_preview(scenario)
         return 0

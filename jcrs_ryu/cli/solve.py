@@ -23,7 +23,9 @@ from jcrs_ryu.report.plan import draw
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
     """Add the arguments of `jcrs solve`."""
-    options.add_network(parser, "interference", "algorithm", "rho", "gap", "max_slots")
+    options.add_network(
+        parser, "scheme", "scheme_timeout", "interference", "algorithm", "rho", "gap", "max_slots"
+    )
     parser.add_argument(
         "--headroom", metavar="FRACTION", default="0", help="share of each link to keep free (default 0)"
     )
@@ -53,8 +55,11 @@ def execute(args: argparse.Namespace) -> int:
     if args.plot:
         require_extra("matplotlib", "plots")
 
-    solved = solve(usable, scenario.settings, args.objective)
-    plan, extras = solved.plan, _extras(args, scenario, solved)
+    # A scenario's own scheme is for the controller. Only the flag chooses another here.
+    scheme = args.setting_scheme or "jcrs"
+    solved = solve(usable, scenario.settings, args.objective, scheme)
+    best = solved if scheme == "jcrs" else solve(usable, scenario.settings, args.objective)
+    plan, extras = solved.plan, _extras(args, scenario, {"jcrs": best, scheme: solved})
     if args.json:
         print_json({**_document(scenario, problem, solved), **extras})
     elif args.failures:
@@ -74,19 +79,27 @@ def execute(args: argparse.Namespace) -> int:
     )
 
 
-def _extras(args: argparse.Namespace, scenario: Scenario, solved: Solved) -> dict[str, Any]:
-    """Return the keys that flags add to the JSON."""
+def _extras(args: argparse.Namespace, scenario: Scenario, solved: dict[str, Solved]) -> dict[str, Any]:
+    """Return the keys that flags add to the JSON. `solved` is by scheme, with the chosen one last."""
+    from jcrs_ryu.plan.baselines import score
 
-    extras: dict[str, Any] = {}
+    scheme, best = list(solved)[-1], solved["jcrs"].plan
+    plan = solved[scheme].plan
+    extras: dict[str, Any] = {"scheme": scheme}
     if args.objective == "mlu":
-        ecmp = planner_of(scenario.settings, "ecmp+meters", "mlu").advance(solved.plan.problem, 1)
-        extras = {
-            "max_utilization": solved.plan.max_utilization,
-            "ecmp_max_utilization": ecmp.max_utilization,
-        }
-    elif args.compare:
+        ecmp = planner_of(scenario.settings, "ecmp+meters", "mlu").advance(best.problem, 1)
+        extras["max_utilization"], extras["optimal_max_utilization"] = (
+            plan.max_utilization,
+            best.max_utilization,
+        )
+        extras["ecmp_max_utilization"] = ecmp.max_utilization
+    else:
+        extras["score"] = score(
+            scenario.sessions, list(plan.rates_bps.values()), list(best.rates_bps.values())
+        )
+    if args.compare and args.objective != "mlu":
         with ticking(lambda: "solving on ECMP's and on shortest paths"):
-            extras["schemes"] = _schemes(scenario, solved.plan)
+            extras["schemes"] = _schemes(scenario, {name: own.plan for name, own in solved.items()})
     if args.failures:
         started = time.perf_counter()
         extras["failures"] = what_if.failures(args.failures, solved, scenario.settings, args.objective)
@@ -99,6 +112,17 @@ def _print_extras(extras: dict[str, Any]) -> None:
         print(
             "\nmaximum link utilisation {max_utilization:.2%}, and {ecmp_max_utilization:.2%} "
             "under ECMP".format(**extras)
+        )
+    if extras["scheme"] != "jcrs" and "score" in extras:
+        print(
+            "score {score:.3f}: the best rates on the routes of {scheme}, against the optimum".format(
+                **extras
+            )
+        )
+    elif extras["scheme"] != "jcrs":
+        ratio = extras["max_utilization"] / extras["optimal_max_utilization"]
+        print(
+            f"that is {ratio:.3f} times the least possible, which is {extras['optimal_max_utilization']:.2%}"
         )
     _print_schemes(extras.get("schemes", {}))
 
@@ -138,9 +162,10 @@ def _sessions(scenario: Scenario, plan: Plan) -> Iterator[dict[str, Any]]:
         }
 
 
-def _schemes(scenario: Scenario, best: Plan) -> dict[str, Any]:
+def _schemes(scenario: Scenario, plans: dict[str, Plan]) -> dict[str, Any]:
     from jcrs_ryu.plan.baselines import baseline_plans, score
 
+    best = plans["jcrs"]
     return {
         name: {
             "score": score(scenario.sessions, list(plan.rates_bps.values()), list(best.rates_bps.values())),
@@ -148,7 +173,7 @@ def _schemes(scenario: Scenario, best: Plan) -> dict[str, Any]:
             "converged": plan.converged,
             "sessions": [{**session_keys(s), "rate_bps": plan.rates_bps[s.name]} for s in scenario.sessions],
         }
-        for name, plan in {"jcrs": best, **baseline_plans(best.problem, scenario.settings)}.items()
+        for name, plan in {**plans, **baseline_plans(best.problem, scenario.settings)}.items()
     }
 
 
@@ -179,8 +204,9 @@ def _print_plan(scenario: Scenario, problem: Problem, plan: Plan, seconds: float
             for k, bps in loaded
         ),
     )
-    print()
-    print_table(("destination", "at", "split"), _used_splits(problem, plan), text_columns=3)
+    if splits := _used_splits(problem, plan):
+        print()
+        print_table(("destination", "at", "split"), splits, text_columns=3)
     if plan.tunnels:
         print()
         tunnels = (

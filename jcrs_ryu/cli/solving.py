@@ -28,14 +28,14 @@ def planner_of(settings: Settings, scheme: str, objective: str) -> Planner:
     """Return a new planner for this scheme, whichever the settings name."""
     from jcrs_ryu.plan.planners import planner_for
 
-    return (DemandPlanner if objective == "mlu" else planner_for)(replace(settings, scheme=scheme))
+    return planner_for(replace(settings, scheme=scheme), objective)
 
 
-def solve(problem: Problem, settings: Settings, objective: str = "utility") -> Solved:
-    """Return the best plan."""
+def solve(problem: Problem, settings: Settings, objective: str = "utility", scheme: str = "jcrs") -> Solved:
+    """Return the best plan under a scheme."""
     from jcrs_ryu.solver.compilation.jit import loading_seconds
 
-    planner = planner_of(settings, "jcrs", objective)
+    planner = planner_of(settings, scheme, objective)
     started, loaded = time.perf_counter(), loading_seconds()
     with ticking(lambda: planner.progress):
         plan = planner.advance(problem, settings.max_slots)

@@ -15,12 +15,15 @@ if TYPE_CHECKING:
     from jcrs_ryu.cli.solving import Solved
 
 
-def failures(kind: str, solved: Solved, settings: Settings, objective: str) -> list[dict[str, Any]]:
-    """Return every single failure of `links` or of `nodes`, the worst first."""
+def failures(
+    kind: str, solved: dict[str, Solved], settings: Settings, objective: str
+) -> list[dict[str, Any]]:
+    """Return every single failure of `links` or of `nodes`, the worst first under the last scheme."""
     from jcrs_ryu.plan import harm
     from jcrs_ryu.plan.failures import cable_failures, node_failures
 
-    problem, planners = solved.plan.problem, {"jcrs": solved.planner}
+    best, planners = solved["jcrs"].plan, {scheme: own.planner for scheme, own in solved.items()}
+    problem = best.problem
     groups = (cable_failures if kind == "links" else node_failures)(problem.network)
     entries: list[dict[str, Any]] = []
     with ticking(lambda: f"{len(entries)} of {sum(map(len, groups))} failures"):
@@ -28,14 +31,14 @@ def failures(kind: str, solved: Solved, settings: Settings, objective: str) -> l
             planners["ecmp"] = planner_of(settings, "ecmp+meters", objective)
             with contextlib.suppress(InfeasibleError):  # ECMP may miss a minimum with no failure at all.
                 planners["ecmp"].advance(problem, settings.max_slots)
-        for entry in harm.assess(groups, solved.plan, planners, settings.max_slots):
+        for entry in harm.assess(groups, best, planners, settings.max_slots):
             entries.append(entry)
-    return harm.ranked(entries, objective == "mlu")
+    return harm.ranked(entries, objective == "mlu", list(solved)[-1])
 
 
 def print_failures(entries: list[dict[str, Any]], objective: str) -> None:
     """Print a row for each failure."""
-    schemes = [scheme for scheme in ("jcrs", "ecmp") if scheme in entries[0]]
+    schemes = [key for key, value in entries[0].items() if isinstance(value, dict)]
     names = ("MLU",) if objective == "mlu" else ("score", "total")
 
     def cells(own: dict[str, Any]) -> list[str]:

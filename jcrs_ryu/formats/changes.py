@@ -47,8 +47,13 @@ class Changes:
 
     def applied_to(self, scenario: Scenario) -> Scenario:
         """Return the scenario with these changes applied, and without its timed events."""
+        started_with = scenario.settings.scheme_kind.function
         for key, text in self.settings.items():
             scenario = replace(scenario, settings=with_setting(scenario.settings, key, text))
+        if (kind := scenario.settings.scheme_kind).is_file and kind.function != started_with:
+            raise InputError(
+                f"the scheme {kind.function} is code in a file, which the API may not choose; start with it as --scheme"
+            )
         found = [
             Node(name, parse_integer(dpid)) for name, dpid in self.nodes.items() if name not in scenario.dpids
         ]

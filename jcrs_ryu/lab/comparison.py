@@ -14,6 +14,7 @@ from jcrs_ryu.lab.measurement import Measurement
 from jcrs_ryu.lab.messages import completion_seconds
 from jcrs_ryu.lab.mixes import capped
 from jcrs_ryu.lab.result import Result, percentile_ms
+from jcrs_ryu.lab.slowdown import flow_records
 from jcrs_ryu.lab.timeline import between_pauses, phases
 from jcrs_ryu.lab.traffic import Segments, goodput_share
 from jcrs_ryu.lab.trial import run_trial
@@ -52,7 +53,8 @@ class Comparison:
                 "the lab's links are wired, so it cannot compare under interference; use simulate"
             )
         self.scenario = with_distinct_senders(scenario)
-        routes, sessions = lay_out(self.scenario).routes, self.scenario.sessions
+        self._layout = lay_out(self.scenario)
+        routes, sessions = self._layout.routes, self.scenario.sessions
         kinds = {**(traffic or {}), **{n: "udp" for n, own in load.habits.items() if own.kind == "stream"}}
         self.traffic = {s.name: _selected_kind(s, kinds.get(s.name, "tcp")) for s in sessions}
         listeners = (
@@ -119,10 +121,11 @@ class Comparison:
             fct_p50_ms=percentile_ms(completions, 50),
             fct_p95_ms=percentile_ms(completions, 95),
             transfers=len(completions),
-            unfinished_transfers=sum(not finished for _, finished in measured.completions),
+            unfinished_transfers=sum(not own.finished for own in measured.completions),
             completion_times_ms=_in_ms(completions),
             session_resent_shares=[_lost_share([segments]) for segments in tcp],
             session_losses=[_lost_share([segments]) for segments in measured.segments],
+            completions=list(flow_records(self._layout, measured)),
             fct_mean_ms=1000 * fmean(completions) if completions else None,
             session_rtts_p50_ms=[percentile_ms(own, 50) for own in measured.round_trips_seconds],
         )

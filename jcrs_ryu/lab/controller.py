@@ -6,6 +6,7 @@ import dataclasses
 import json
 import logging
 import os
+import re
 import socket
 from typing import Any
 
@@ -56,6 +57,12 @@ class ControllerProcess:
             raise RunError(f"the controller ended with status {self.process.returncode}")
         status: dict[str, Any] = json.loads(_STATUS.read_text()) if _STATUS.exists() else {}
         return status
+
+    def check_scheme(self) -> None:
+        """Raise if the controller has died, or has had to do without its scheme's paths."""
+        self.status()
+        if failure := re.search(r"the scheme failed; [^:]*: (.*)", LOG.read_text(errors="replace")):
+            raise RunError(failure[1])
 
     def wait_for(self, **expected: object) -> None:
         """Wait until the status has these values."""

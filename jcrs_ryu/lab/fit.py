@@ -3,10 +3,12 @@
 from __future__ import annotations
 
 import math
+from typing import Callable
 
 from jcrs_ryu.lab import kernel
 from jcrs_ryu.model.scenario import Scenario
 from jcrs_ryu.model.settings import Settings
+from jcrs_ryu.model.units import format_rate
 from jcrs_ryu.plan.planners import best_plan
 
 # The traffic that switches can forward, counted at every hop. The userspace datapath drops packets from about
@@ -14,6 +16,17 @@ from jcrs_ryu.plan.planners import best_plan
 # User-Mode Linux gets the lower figure, whatever its datapath.
 USERSPACE_BPS, KERNEL_BPS = 300e6, 4e9
 _AIM = 0.7
+
+
+def fitted(scenario: Scenario, tell: Callable[[str], None]) -> tuple[Scenario, float]:
+    """Return the scenario as the lab can carry it, and what its rates were multiplied by."""
+    if (factor := fitting_factor(scenario)) == 1:
+        return scenario, factor
+    scenario = scenario.with_all_rates_scaled(factor)
+    capacities_bps = [link.capacity_bps for link in scenario.network().links]
+    span = " to ".join(dict.fromkeys(map(format_rate, (min(capacities_bps), max(capacities_bps)))))
+    tell(f"all rates are multiplied by {factor:g} to fit this machine: links have {span}")
+    return scenario, factor
 
 
 def fitting_factor(scenario: Scenario) -> float:

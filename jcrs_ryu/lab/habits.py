@@ -10,11 +10,16 @@ import random
 from dataclasses import dataclass
 from typing import NamedTuple
 
+import numpy as np
+
+from jcrs_ryu.formats.flow_sizes import FlowSizes
+from jcrs_ryu.model.errors import InputError
 from jcrs_ryu.model.units import MBPS
 
 # Heavy-tailed sizes follow a Pareto distribution of this shape between these bounds. Half of the bytes are
 # then in a tenth of the transfers.
 _SHAPE, _SMALLEST_BYTES, _LARGEST_BYTES = 1.1, 20_000, 5_000_000
+_MOST_TRANSFERS = 100_000
 
 
 class Message(NamedTuple):
@@ -37,7 +42,7 @@ class Habit:
     - "pulses": the same, but only for `on_share` of each period.
     - "chunks": one message each period on an open flow, which makes `rate_bps` of payload.
     - "transfers": new connections at random times, which make `rate_bps` of payload. Their sizes are
-      `size_bytes`, or else heavy-tailed.
+      `size_bytes`, or follow the distribution `sizes`, or else are heavy-tailed.
     - "stream": UDP at `rate_bps` on the wire, for `on_share` of each period.
 
     Periods begin `phase` of a period after the window opens.
@@ -51,6 +56,7 @@ class Habit:
     on_share: float = 1.0
     phase: float = 0.0
     size_bytes: int = 0
+    sizes: FlowSizes = ()
 
     def __str__(self) -> str:
         flows, rate = f"{self.flows} flow" + "s" * (self.flows > 1), f"{self.rate_bps / MBPS:.3g} Mbit/s"
@@ -101,9 +107,24 @@ class Habit:
         """Draw until the total is reached, so that a short window has the load that was asked for."""
         if self.size_bytes:
             return [self.size_bytes] * round(total_bytes / self.size_bytes)
+        if self.sizes:
+            return _spread_over(self.sizes, total_bytes, rng)
         sizes, tail = [], (_SMALLEST_BYTES / _LARGEST_BYTES) ** _SHAPE
         while total_bytes > 0:
             drawn = _SMALLEST_BYTES / rng.uniform(tail, 1) ** (1 / _SHAPE)
             sizes.append(math.ceil(min(drawn, total_bytes)))
             total_bytes -= sizes[-1]
         return sizes
+
+
+def _spread_over(distribution: FlowSizes, total_bytes: float, rng: random.Random) -> list[int]:
+    """Draw one size from each of as many equal slices of the distribution as make up the total on average."""
+    sizes, shares = np.array(distribution).T
+    mean_bytes = sizes[0] * shares[0] + np.diff(shares) @ (sizes[1:] + sizes[:-1]) / 2
+    if (count := max(round(total_bytes / mean_bytes), 1)) > _MOST_TRANSFERS:
+        raise InputError(
+            f"a session would start {count:,} transfers, and the lab can time {_MOST_TRANSFERS:,}; "
+            "give larger sizes, or a lower load, capacity or duration"
+        )
+    drawn = np.interp([(n + rng.random()) / count for n in range(count)], shares, sizes)
+    return [max(round(size), 1) for size in drawn.tolist()]

@@ -13,8 +13,10 @@ import os
 import signal
 import subprocess
 import sys
+import threading
 import traceback
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
+from contextlib import ExitStack, contextmanager
 from pathlib import Path
 from typing import Any, Callable
 
@@ -35,8 +37,21 @@ def run_isolated(
 
     If `interactive`, the function gets the terminal and Ctrl-C.
     """
+    with isolated(function, arguments, interactive, pass_fds) as outcome:
+        return outcome()
+
+
+@contextmanager
+def isolated(
+    function: Callable[..., Any],
+    arguments: Sequence[Any],
+    interactive: bool = False,
+    pass_fds: Sequence[int] = (),
+) -> Iterator[Callable[[], Any]]:
+    """Start the call, and yield a function that waits for its result. The namespaces end with the block."""
     requirements.check()
-    with open(os.memfd_create("jcrs-lab"), "w+") as exchange:
+    with ExitStack() as stack:
+        exchange = stack.enter_context(open(os.memfd_create("jcrs-lab"), "w+"))
         json.dump([function.__module__, function.__name__, arguments, interactive], exchange)
         exchange.seek(0)
         command = [
@@ -46,22 +61,33 @@ def run_isolated(
             *_UNSHARE,
             *python_command(_inside, str(exchange.fileno())),
         ]
+        stdin, passed = None if interactive else subprocess.DEVNULL, [exchange.fileno(), *pass_fds]
+        if interactive:
+            stack.enter_context(_ignoring_interrupts())
         # The child inherits this, so that unshare survives a Ctrl-C meant for Mininet's prompt.
-        on_interrupt = signal.signal(signal.SIGINT, signal.SIG_IGN)
-        try:
-            stdin = None if interactive else subprocess.DEVNULL
-            with subprocess.Popen(
-                command, stdin=stdin, env=requirements.environment(), pass_fds=[exchange.fileno(), *pass_fds]
-            ) as child:
-                try:
-                    signal.signal(signal.SIGINT, signal.SIG_IGN if interactive else on_interrupt)
-                    child.wait()
-                finally:
-                    child.kill()
-        finally:
-            signal.signal(signal.SIGINT, on_interrupt)
-        exchange.seek(0)
-        return _unpack(json.load(exchange), child.returncode)
+        with _ignoring_interrupts():
+            child = subprocess.Popen(command, stdin=stdin, env=requirements.environment(), pass_fds=passed)
+            stack.enter_context(child)
+            stack.callback(child.kill)
+
+        def outcome() -> Any:
+            child.wait()
+            exchange.seek(0)
+            return _unpack(json.load(exchange), child.returncode)
+
+        yield outcome
+
+
+@contextmanager
+def _ignoring_interrupts() -> Iterator[None]:
+    if threading.current_thread() is not threading.main_thread():  # No other may set a handler.
+        yield
+        return
+    before = signal.signal(signal.SIGINT, signal.SIG_IGN)
+    try:
+        yield
+    finally:
+        signal.signal(signal.SIGINT, before)
 
 
 def _unpack(answer: Any, status: int) -> Any:

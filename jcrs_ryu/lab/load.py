@@ -28,6 +28,7 @@ class Load:
     they are "declared" to it, or it reads the "shapers", or they are "hidden", as from another machine.
     `sampled` also records goodput twice a second. `offloads` leaves the hosts' segmentation offloads on.
     With `agents`, the hosts shape their own traffic under the scheme jcrs.
+    `rival` is the command of another controller, which then runs in place of ours.
     """
 
     flows: int = 32
@@ -44,6 +45,7 @@ class Load:
     window_at_seconds: float | None = None
     agents: bool = False
     habits: dict[str, Habit] = field(default_factory=dict)
+    rival: str | None = None
 
     @classmethod
     def from_json(cls, fields: dict[str, Any]) -> Load:

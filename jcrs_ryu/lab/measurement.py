@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import math
 import time
+from collections.abc import Sequence
 from concurrent.futures import ThreadPoolExecutor
 from dataclasses import dataclass
 from typing import Any
@@ -40,6 +41,7 @@ class Measurement:
     series: list[tuple[float, list[float]]]
     link_uses: dict[str, float]
     controller_log: str = ""
+    idle_round_trips_seconds: Sequence[float] = ()
 
     @classmethod
     def from_json(cls, fields: dict[str, Any]) -> Measurement:
@@ -85,7 +87,7 @@ def _drain(sources: list[Messages]) -> list[Completion]:
     while sources:
         time.sleep(0.05)
         completions = [completion for source in sources for completion in source.completions()]
-        if all(finished for _, finished in completions) or time.monotonic() > deadline:
+        if all(own.finished for own in completions) or time.monotonic() > deadline:
             return completions
     return []
 

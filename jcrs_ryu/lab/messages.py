@@ -30,16 +30,22 @@ _ZEROS, _SINK = memoryview(bytes(2**20)), bytearray(2**20)
 
 
 class Completion(NamedTuple):
-    """How long a transfer took. If it is not `finished`, that is how long it has taken so far."""
+    """How long a transfer took. If it is not `finished`, that is how long it has taken so far.
+
+    It started `start_seconds` into the window, and `session` is its session's place in the scenario.
+    """
 
     seconds: float
     finished: bool
+    size_bytes: int = 0
+    start_seconds: float = 0.0
+    session: int = 0
 
 
 def completion_seconds(completions: Sequence[Completion]) -> list[float]:
     """Return a time for every transfer. An unfinished one counts as at least the slowest that finished."""
-    slowest = max((seconds for seconds, finished in completions if finished), default=0.0)
-    return [seconds if finished else max(seconds, slowest) for seconds, finished in completions]
+    slowest = max((own.seconds for own in completions if own.finished), default=0.0)
+    return [own.seconds if own.finished else max(own.seconds, slowest) for own in completions]
 
 
 @dataclass
@@ -66,6 +72,7 @@ class Messages:
     def __init__(self, testbed: Testbed, route: Route, port: int, name: str, load: Load) -> None:
         self._open = partial(testbed.sender, route, socket.SOCK_STREAM)
         self._address, self._habit = (str(route.address), port), load.habit_of(name)
+        self._session = list(testbed.layout.routes).index(name)
         self._listener = testbed.socket(route.receiver, route.family, socket.SOCK_STREAM)
         self._listener.bind(self._address)
         self._listener.listen(1024)
@@ -120,8 +127,18 @@ class Messages:
 
     def completions(self) -> list[Completion]:
         """Return the outcome so far of each timed message."""
-        times, now = list(zip(self._started_at, self._finished_at)), time.monotonic()
-        return [Completion((end or now) - start, bool(end)) for start, end in times if start]
+        times, now = list(zip(self._started_at, self._finished_at, self._window)), time.monotonic()
+        return [
+            Completion(
+                (end or now) - start,
+                bool(end),
+                int(own.size_bytes),
+                start - self._window_at.value,
+                self._session,
+            )
+            for start, end, own in times
+            if start
+        ]
 
     def _run(self) -> None:
         self._selector = selectors.DefaultSelector()

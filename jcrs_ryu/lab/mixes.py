@@ -1,4 +1,4 @@
-"""Draw a habit for each of a scenario's sessions: the traffic of `jcrs compare --workload bursts`."""
+"""Draw a habit for each of a scenario's sessions: the traffic of `--workload bursts` and `--flow-sizes`."""
 
 from __future__ import annotations
 
@@ -7,6 +7,9 @@ import random
 from collections.abc import Mapping
 from dataclasses import replace
 
+import numpy as np
+
+from jcrs_ryu.formats.flow_sizes import FlowSizes
 from jcrs_ryu.lab.habits import Habit
 from jcrs_ryu.model.problem import Problem
 from jcrs_ryu.model.scenario import Scenario
@@ -24,6 +27,8 @@ ON_SHARE = 0.25, 0.75
 OFFER_SHARE = {"chunks": (0.2, 0.8), "stream": (0.3, 1.5)}
 # What the transfers offer, as a share of all that chunks and streams leave of their links.
 TRANSFER_LOAD = 0.3, 0.8
+# TCP's payload in a full frame of IPv4.
+_PAYLOAD_SHARE = 1448 / 1514
 
 
 def draw_habits(scenario: Scenario, seed: int, congestion_control: str = "cubic") -> dict[str, Habit]:
@@ -44,6 +49,28 @@ def draw_habits(scenario: Scenario, seed: int, congestion_control: str = "cubic"
         left_bps = _fair_bps(capped(replace(problem, sessions=sending), offers_bps))
         habits.update({name: replace(habits[name], rate_bps=load * left_bps[name]) for name in transfers})
     return habits
+
+
+def sized_habits(
+    scenario: Scenario, sizes: FlowSizes, load: float, seconds: float, congestion_control: str
+) -> dict[str, Habit]:
+    """Return habits of transfers, each of which offers a share `load` of its session's fair rate on ECMP's routes.
+
+    A size is cut to half of what its session offers in the whole run, or one transfer would decide the load.
+    """
+    habits = {}
+    for name, fair_bps in _fair_bps(scenario.problem()).items():
+        rate_bps = load * fair_bps * _PAYLOAD_SHARE
+        cut = _cut(sizes, max(rate_bps * seconds / 16, 1))
+        habits[name] = Habit("transfers", 1, congestion_control, rate_bps, sizes=cut)
+    return habits
+
+
+def _cut(sizes: FlowSizes, most_bytes: float) -> FlowSizes:
+    if sizes[-1][0] <= most_bytes:
+        return sizes
+    share = float(np.interp(most_bytes, *np.array(sizes).T))
+    return (*(point for point in sizes if point[0] < most_bytes), (most_bytes, share), (most_bytes, 1.0))
 
 
 def capped(problem: Problem, offers_bps: Mapping[str, float]) -> Problem:

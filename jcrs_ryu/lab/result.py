@@ -5,6 +5,7 @@ from __future__ import annotations
 from collections.abc import Iterable, Sequence
 from dataclasses import dataclass, field
 from statistics import median
+from typing import Any
 
 import numpy as np
 
@@ -40,6 +41,7 @@ class Result:
     session_rtts_p50_ms: list[float | None] = field(default_factory=list)
     session_losses: list[float] = field(default_factory=list)
     fct_mean_ms: float | None = None
+    completions: list[dict[str, Any]] = field(default_factory=list)
 
     @property
     def score_spread(self) -> float:

@@ -167,12 +167,17 @@ class Testbed:
         run(*self.on(host), "ip", "-batch", "-", input="\n".join(commands) + "\n")
 
 
+def burst_bytes(capacity_bps: float) -> int:
+    """Return what an idle link's shaper lets through at once."""
+    return max(15_000, round(capacity_bps / 8 * 0.002))
+
+
 def _shaper(interface: str, capacity_bps: float, queue: str) -> list[str]:
-    device, burst_bytes = f"dev {interface}", max(15_000, round(capacity_bps / 8 * 0.002))
+    device, burst = f"dev {interface}", burst_bytes(capacity_bps)
     return [
         f"qdisc replace {device} root handle 5: htb default 1",
         f"class add {device} parent 5: classid 5:1 htb rate {capacity_bps:.0f}bit "
-        f"burst {burst_bytes} cburst {burst_bytes} quantum 1514",
+        f"burst {burst} cburst {burst} quantum 1514",
         f"qdisc add {device} parent 5:1 {queue}",
     ]
 

@@ -7,14 +7,18 @@ from dataclasses import asdict, replace
 from typing import Any
 
 from jcrs_ryu.formats import scenario_yaml
+from jcrs_ryu.lab import latency
 from jcrs_ryu.lab.controller import LOG
 from jcrs_ryu.lab.isolation import run_isolated
 from jcrs_ryu.lab.layout import lay_out
 from jcrs_ryu.lab.load import Load
 from jcrs_ryu.lab.measurement import Measurement, measure
+from jcrs_ryu.lab.rival import RivalProcess
 from jcrs_ryu.lab.sources import start_sources
 from jcrs_ryu.lab.testbed import controlled_testbed
 from jcrs_ryu.model.scenario import Scenario
+
+_IDLE_PROBING_SECONDS = 1.0
 
 
 def run_trial(scenario: Scenario, load: Load) -> Measurement:
@@ -24,12 +28,22 @@ def run_trial(scenario: Scenario, load: Load) -> Measurement:
 
 def _trial(scenario_text: str, load_fields: dict[str, Any]) -> dict[str, Any]:
     scenario, load = scenario_yaml.read(scenario_text, "scenario"), Load.from_json(load_fields)
-    testbed, controller = controlled_testbed(
-        lay_out(scenario),
-        load.controller_scenario(scenario),
-        remote=load.capacities == "hidden",
-        offloads=load.offloads,
-        with_agents=load.agents and scenario.settings.scheme_kind.routes == "joint",
+    layout = lay_out(scenario)
+    if load.rival:
+        rival = RivalProcess(load.rival)
+        testbed, check_controller = rival.network(layout, load.offloads), rival.check
+    else:
+        testbed, controller = controlled_testbed(
+            layout,
+            load.controller_scenario(scenario),
+            remote=load.capacities == "hidden",
+            offloads=load.offloads,
+            with_agents=load.agents and scenario.settings.scheme_kind.routes == "joint",
+        )
+        check_controller = controller.check_scheme
+    has_transfers = any(load.habit_of(name).kind in ("transfers", "chunks") for name in layout.routes)
+    idle = (
+        latency.probe(testbed, list(layout.routes.values()), _IDLE_PROBING_SECONDS) if has_transfers else []
     )
     began = time.monotonic()
     sources = start_sources(testbed, load)
@@ -38,7 +52,8 @@ def _trial(scenario_text: str, load_fields: dict[str, Any]) -> dict[str, Any]:
     else:
         time.sleep(max(began + load.window_at_seconds - time.monotonic(), 0))
     measurement = measure(testbed, sources, load.seconds, load.sampled)
-    controller.status()  # Raises if it has died: the switches would have carried on regardless.
+    check_controller()  # Had it died, the switches would have carried on regardless.
     if testbed.agent:
         testbed.agent.check()
-    return vars(replace(measurement, controller_log=LOG.read_text(errors="replace")))
+    least_seconds, log = [min(own, default=0.0) for own in idle], LOG.read_text(errors="replace")
+    return vars(replace(measurement, controller_log=log, idle_round_trips_seconds=least_seconds))

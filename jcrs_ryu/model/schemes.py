@@ -5,7 +5,7 @@ from __future__ import annotations
 import re
 from functools import lru_cache
 from importlib import metadata
-from typing import Literal, NamedTuple
+from typing import Any, Literal, NamedTuple
 
 from jcrs_ryu.model.errors import InputError, listing, unknown
 
@@ -75,6 +75,11 @@ def kind_of(name: str) -> SchemeKind:
         error = str(unknown("scheme", name, known)).replace(listing(known), listing(known, 30))
         raise InputError(f"{error}{'' if error.endswith('?') else ', or FILE.py:NAME'}")
     return SchemeKind("paths", limits_rates=function != name, function=function)
+
+
+def name_of(scheme: Any) -> str:
+    """Return the name of a scheme, a function, a class or an instance."""
+    return str(getattr(scheme, "__name__", type(scheme).__name__) if callable(scheme) else scheme)
 
 
 def built_in() -> list[str]:

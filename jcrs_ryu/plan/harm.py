@@ -44,11 +44,11 @@ def assess(
         pool.shutdown(cancel_futures=True)
 
 
-def ranked(entries: Sequence[Entry], by_utilisation: bool) -> list[Entry]:
+def ranked(entries: Sequence[Entry], by_utilisation: bool, scheme: str = "jcrs") -> list[Entry]:
     """Return the entries worst first: by the sessions cut off, and then by the score or the utilisation."""
 
     def key(entry: Entry) -> tuple[object, ...]:
-        own = entry["jcrs"]
+        own = entry[scheme]
         figure = -own["max_utilization"] if by_utilisation else own["score"]
         return -len(entry["cut_off"]), figure, own["total_bps"], entry["failed"]
 

@@ -1,55 +1,20 @@
-"""The files of `jcrs compare`: one page that needs nothing else, its plots, and the raw figures."""
+"""The plots and the page of `jcrs compare`."""
 
 from __future__ import annotations
 
-import base64
-import html
 import json
-from collections.abc import Sequence
 from pathlib import Path
-from typing import Any
 
-from jcrs_ryu.formats.text import write_text
-from jcrs_ryu.report.files import write_csv, write_json
-from jcrs_ryu.report.plotting import figure, literal
+from jcrs_ryu.report import page, tables, tidy
+from jcrs_ryu.report.plotting import figure, literal, scheme_styles
+from jcrs_ryu.report.tidy import Document
 
-Document = dict[str, Any]
-
-_COLOURS = {"jcrs": "#0072B2", "ecmp": "#D55E00", "ecmp+meters": "#E69F00", "first-fit": "#009E73"}
-_MOST_SESSIONS = 30
-_STYLE = """
-body { max-width: 860px; margin: 2em auto; padding: 0 1em; font: 15px/1.5 system-ui, sans-serif }
-table { border-collapse: collapse; font-variant-numeric: tabular-nums }
-img { width: 100% } pre { overflow: auto }
-th, td { padding: 3px 14px; border-bottom: 1px solid #e2e6ec; text-align: right }
-th:first-child, td:first-child { padding-left: 0; text-align: left }
-"""
+_MOST_SESSIONS, _PANELS_A_ROW = 30, 3
 
 
-def write(folder: Path, document: Document, table: Sequence[Sequence[str]]) -> None:
-    """Write the report's files. `table` is the summary as the command prints it, header first."""
+def write(folder: Path, document: Document) -> None:
+    """Draw the plots, and write the page that shows them."""
     schemes = document["schemes"]
-    write_json(folder / "results.json", document)
-    rows = (
-        (scheme, number, session["name"], session["goodput_bps"], session["optimum_bps"])
-        for scheme, entry in schemes.items()
-        for number, run in enumerate(entry["runs"], 1)
-        for session in run["sessions"]
-    )
-    write_csv(folder / "goodput.csv", ("scheme", "run", "session", "goodput_bps", "optimum_bps"), rows)
-    cells = (
-        "".join(f"<{tag}>{html.escape(cell)}</{tag}>" for cell in row)
-        for tag, row in zip(["th", *["td"] * len(table)], table)
-        if any(row)
-    )
-    parts = [
-        f"<h1>jcrs against ECMP on {html.escape(document['network'])}</h1>",
-        "<table><tr>",
-        "<tr>".join(cells),
-        "</table>",
-    ]
-    if any(entry["cpu_limited"] for entry in schemes.values()):
-        parts.append("<p><strong>The CPU, and not the links, limited some of these runs.</strong>")
     plots = [
         ("goodput", "Goodput beside the optimum", _goodput),
         ("rtt", "Round-trip times under load", _round_trips),
@@ -57,18 +22,38 @@ def write(folder: Path, document: Document, table: Sequence[Sequence[str]]) -> N
         ("series", "Goodput over the first run", _series),
     ]
     if all("fct_p50_ms" in entry for entry in schemes.values()):
-        plots.insert(1, ("fct", "Completion times of short transfers", _completion_times))
-    for name, title, draw in plots:
+        plots.insert(1, ("fct", "Completion times of transfers", _completion_times))
+        plots.insert(2, ("slowdown", "Slowdown by size", _slowdown))
+    for name, _, draw in plots:
         draw(folder / f"{name}.png", document)
-        picture = base64.b64encode((folder / f"{name}.png").read_bytes()).decode()
-        parts.append(f'<h2>{title}</h2><img alt="{title}" src="data:image/png;base64,{picture}">')
-    method = {key: value for key, value in document.items() if key not in ("schemes", "scenario")}
-    parts.append(
-        f"<h2>Method</h2><pre>{html.escape(json.dumps(method, indent=1))}\n\n"
-        f"{html.escape(document['scenario'])}</pre>"
+    method = {key: value for key, value in document.items() if key not in ("schemes", "scenario", "links")}
+    is_limited = any(entry["cpu_limited"] for entry in schemes.values())
+    page.write(
+        folder,
+        f"{', '.join(schemes)} on {document['network']}",
+        tables.of_comparison(document),
+        {name: heading for name, heading, _ in plots},
+        f"{json.dumps(method, indent=1)}\n\n{document['scenario']}",
+        "The CPU, and not the links, limited some of these runs." * is_limited,
     )
-    head = f'<!doctype html><html lang="en"><meta charset="utf-8"><title>jcrs</title><style>{_STYLE}</style>'
-    write_text(folder / "report.html", "\n".join([head, *parts]) + "\n")
+
+
+def _slowdown(file: Path, document: Document) -> None:
+    styles, entries = scheme_styles(document["schemes"]), document["schemes"]
+    seen = {own["sizes"] for entry in entries.values() for own in entry["slowdown_by_size"]}
+    classes = [name for name in tidy.SIZE_CLASSES if name in seen]
+    with figure(file, 1, 2, (9, 3.4)) as (drawn, panels):
+        for axes, key, title in zip(panels, ("p50", "p95"), ("median", "95th percentile")):
+            for scheme, entry in entries.items():
+                points = [(classes.index(own["sizes"]), own[key]) for own in entry["slowdown_by_size"]]
+                axes.plot(*zip(*points), marker="o", label=literal(scheme), **styles[scheme])
+            axes.set_xticks(range(len(classes)), classes, rotation=20, ha="right")
+            axes.set(title=title, yscale="log", xlim=(-0.3, len(classes) - 0.7))
+            axes.set_ylim(0.9, max(2 * axes.get_ylim()[1], 10))
+            axes.yaxis.set_major_formatter("{x:g}")
+            axes.yaxis.set_minor_formatter("")
+        panels[0].set_ylabel("time over that on an idle network")
+        drawn.legend(*panels[0].get_legend_handles_labels(), loc="outside upper right", ncols=4)
 
 
 def _goodput(file: Path, document: Document) -> None:
@@ -78,13 +63,14 @@ def _goodput(file: Path, document: Document) -> None:
             sessions = entry["sessions"][:_MOST_SESSIONS]
             places = range(len(sessions))
             mbps = [session["goodput_bps"] / 1e6 for session in sessions]
+            colour = scheme_styles(document["schemes"])[scheme]["color"]
             offset = 0.78 * (index + 0.5) / count - 0.39
-            axes.bar([n + offset for n in places], mbps, 0.72 / count, color=_COLOURS[scheme], label=scheme)
+            axes.bar([n + offset for n in places], mbps, 0.72 / count, color=colour, label=literal(scheme))
         best = [session["optimum_bps"] / 1e6 for session in sessions]
         axes.hlines(best, [n - 0.42 for n in places], [n + 0.42 for n in places], "black", label="optimum")
         axes.set_xticks(places, [literal(session["name"]) for session in sessions], rotation=20, ha="right")
         axes.set_ylabel("Mbit/s")
-        drawn.legend(loc="outside upper right", ncols=count + 1)
+        drawn.legend(loc="outside upper right", ncols=min(count + 1, 5))
 
 
 def _round_trips(file: Path, document: Document) -> None:
@@ -99,8 +85,13 @@ def _distribution(file: Path, document: Document, key: str, samples: str) -> Non
     """Draw each scheme's cumulative distribution of the times under `key`, over all its runs."""
     with figure(file, 1, 1, (8, 3)) as (_, (axes,)):
         for scheme, entry in document["schemes"].items():
-            ms = sorted(value for run in entry["runs"] for value in run[key])
-            axes.step(ms, [n / len(ms) for n in range(len(ms))], color=_COLOURS[scheme], label=scheme)
+            ms = sorted(value for run in entry["runs"] for value in run.get(key, ()))
+            axes.step(
+                ms,
+                [n / len(ms) for n in range(len(ms))],
+                label=literal(scheme),
+                **scheme_styles(document["schemes"])[scheme],
+            )
         axes.set(xlabel="ms", ylabel=f"share of {samples} that were faster", xlim=0)
         axes.legend()
 
@@ -109,13 +100,24 @@ def _link_loads(file: Path, document: Document) -> None:
     with figure(file, 1, 1, (8, 3)) as (_, (axes,)):
         for scheme, entry in document["schemes"].items():
             uses = sorted(entry["runs"][0]["link_uses"].values(), reverse=True)
-            axes.step(range(1, len(uses) + 1), uses, where="mid", color=_COLOURS[scheme], label=scheme)
+            axes.step(
+                range(1, len(uses) + 1),
+                uses,
+                where="mid",
+                label=literal(scheme),
+                **scheme_styles(document["schemes"])[scheme],
+            )
         axes.set(xlabel="links, the fullest first", ylabel="load over capacity", ylim=(0, 1.05))
         axes.legend()
 
 
 def _series(file: Path, document: Document) -> None:
-    with figure(file, 1, len(document["schemes"]), (9, 3.4)) as (drawn, panels):
+    count = len(document["schemes"])
+    rows = -(-count // _PANELS_A_ROW)
+    with figure(file, rows, min(count, _PANELS_A_ROW), (9, 0.8 + 2.6 * rows)) as (drawn, panels):
+        for unused in panels[count:]:
+            unused.remove()
+        panels = panels[:count]
         for axes, (scheme, entry) in zip(panels, document["schemes"].items()):
             series = entry["runs"][0]["series"]
             for index, session in enumerate(entry["sessions"][:8]):
@@ -133,7 +135,7 @@ def _series(file: Path, document: Document) -> None:
                     va="top",
                     ha="right",
                 )
-            axes.set(title=scheme, xlabel="seconds")
+            axes.set(title=literal(scheme), xlabel="seconds")
         top = 1.05 * max(axes.get_ylim()[1] for axes in panels)
         for axes in panels:
             axes.set_ylim(0, top)

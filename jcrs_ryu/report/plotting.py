@@ -4,8 +4,9 @@ from __future__ import annotations
 
 import re
 import warnings
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 from contextlib import contextmanager
+from itertools import cycle
 from pathlib import Path
 from typing import Any
 
@@ -46,6 +47,15 @@ def figure(file: Path, rows: int, columns: int, size: tuple[float, float]) -> It
             drawn.savefig(file, dpi=150)
         except (OSError, ValueError) as error:
             raise InputError(f"cannot write {file}: {getattr(error, 'strerror', error)}") from None
+
+
+def scheme_styles(schemes: Iterable[str]) -> dict[str, dict[str, str]]:
+    """Return each scheme's colour and dashes. Ours and ECMP's are the same in every plot."""
+    styles = [
+        {"color": colour, "linestyle": dashes} for dashes in ("-", "--", ":", "-.") for colour in COLOURS[:7]
+    ]
+    usual, others = {"jcrs": styles[0], "ecmp": styles[1]}, cycle(styles[2:])
+    return {scheme: usual.get(scheme) or next(others) for scheme in schemes}
 
 
 def _families() -> list[str]:

@@ -7,10 +7,11 @@ from collections.abc import Iterator
 from contextlib import contextmanager
 from functools import cached_property, partial
 from pathlib import Path
+from types import FunctionType
 from typing import Any, Callable
 
 from jcrs_ryu.model.errors import InputError, RunError, SchemeError
-from jcrs_ryu.model.schemes import BASELINES, installed, kind_of
+from jcrs_ryu.model.schemes import BASELINES, installed, kind_of, name_of
 from jcrs_ryu.schemes.checking import call_foreign, checked
 from jcrs_ryu.schemes.graphs import Demands, Topology
 from jcrs_ryu.schemes.process import SchemeProcess, Source
@@ -24,15 +25,16 @@ TIMEOUT_SECONDS = 60.0
 
 
 class Scheme:
-    """A scheme that gives paths. Its `function` or class runs in this process, if one is given.
+    """A scheme that gives paths, by its name. A function, a class or an instance instead runs in this process.
 
     A file is read when the scheme is made, so that the scheme can be pickled for another machine.
     """
 
-    def __init__(self, name: str, timeout_seconds: float | None = None, function: Any = None) -> None:
-        self.name, self._timeout_seconds, self._function = name, timeout_seconds or TIMEOUT_SECONDS, function
+    def __init__(self, scheme: Any, timeout_seconds: float | None = None) -> None:
+        self.name, self._timeout_seconds = name_of(scheme), timeout_seconds or TIMEOUT_SECONDS
+        self._function = scheme if callable(scheme) else None
         with self._named_in_errors():
-            self._source = None if function else _source_of(kind_of(name).function)
+            self._source = None if self._function else _source_of(kind_of(self.name).function)
 
     def __getstate__(self) -> dict[str, Any]:
         return {key: value for key, value in vars(self).items() if key != "_process"}
@@ -42,7 +44,7 @@ class Scheme:
         with self._named_in_errors():
             if self._source:
                 return self._process.keeps_state
-        return self._function is not None and type(self._function).__name__ != "function"
+        return self._function is not None and not isinstance(self._function, (FunctionType, partial))
 
     def start(self) -> Router:
         """Return a new instance."""

@@ -15,7 +15,6 @@ from typing import Any, Callable
 from jcrs_ryu import __version__
 from jcrs_ryu.dask_client import dask_client
 from jcrs_ryu.formats.text import write_text
-from jcrs_ryu.model.errors import RunError, require_extra
 from jcrs_ryu.simulation.experiments import Trial, described, run_trial
 
 Numbered = tuple[int, Trial]

@@ -131,7 +131,11 @@ paths:
               type: object
               additionalProperties: false
               required: [scheme]
-              properties: {scheme: {enum: [jcrs, ecmp, ecmp+meters, first-fit]}}
+              properties:
+                scheme:
+                  type: string
+                  description: A built-in or installed scheme, or the FILE.py:NAME that the controller was started with.
+                  examples: [jcrs, ecmp, "ksp:4"]
       responses: {"200": {description: The scheme, content: *scheme}, default: *error}
   /changes:
     delete:

@@ -20,7 +20,9 @@ def memory_of(predict: str) -> int:
     """Return the number of earlier matrices whose peak is planned on, or 0 for the true one."""
     found = re.fullmatch(r"peak:([0-9]{1,9})", predict)
     if predict not in ("exact", "last") and not (found and 1 <= int(found[1]) <= _LONGEST):
-        raise InputError(f"the prediction is {predict!r}; use exact, last, or peak:K with K from 1 to {_LONGEST:,}")
+        raise InputError(
+            f"the prediction is {predict!r}; use exact, last, or peak:K with K from 1 to {_LONGEST:,}"
+        )
     return int(found[1]) if found else int(predict == "last")
 
 

@@ -13,6 +13,7 @@ from typing import Any
 
 import numpy as np
 
+from jcrs_ryu.dask_client import dask_client
 from jcrs_ryu.model.errors import InputError, located
 from jcrs_ryu.model.network import Network
 from jcrs_ryu.model.problem import unreachable
@@ -20,7 +21,6 @@ from jcrs_ryu.model.scenario import Scenario
 from jcrs_ryu.model.series import Matrix, Series
 from jcrs_ryu.model.session import Session
 from jcrs_ryu.schemes.loading import Scheme
-from jcrs_ryu.dask_client import dask_client
 from jcrs_ryu.workbench.prediction import memory_of, with_predictions
 from jcrs_ryu.workbench.results import ReplayResult
 from jcrs_ryu.workbench.scoring import Block, Contender, score
@@ -33,7 +33,7 @@ _BLOCKS_A_THREAD = 2
 
 
 class Replay:
-    """`schemes` maps each name to its function, or to None if the name says all. `done` counts the matrices."""
+    """`schemes` are by their names in the results. `done` counts the matrices."""
 
     def __init__(self, scenario: Scenario, schemes: Mapping[str, Any], predict: str = "exact") -> None:
         if scenario.interference:
@@ -42,14 +42,16 @@ class Replay:
         self._memory, settings = memory_of(predict), scenario.settings
         optimum = Contender(settings, Scheme("mlu"), knows=True)
         self._contenders: dict[str | None, Contender] = {None: optimum}
-        for name, function in schemes.items():
-            own = settings if function else replace(settings, scheme=name)
-            has_paths = function or own.scheme_kind.routes == "paths"
-            scheme = Scheme(name, settings.scheme_timeout_seconds, function) if has_paths else None
-            is_optimum = not (function or self._memory) and own.scheme_kind.function == "mlu"
+        for name, given in schemes.items():
+            own = settings if callable(given) else replace(settings, scheme=given)
+            has_paths = callable(given) or own.scheme_kind.routes == "paths"
+            scheme = Scheme(given, settings.scheme_timeout_seconds) if has_paths else None
+            is_optimum = given == "mlu" and not self._memory
             self._contenders[name] = optimum if is_optimum else Contender(own, scheme, knows=False)
         # A scheme that remembers must see the whole series in order, so it never leaves this machine.
-        self._routers = {c: c.start() for c in self._contenders.values() if c.scheme and c.scheme.keeps_history()}
+        self._routers = {
+            c: c.start() for c in self._contenders.values() if c.scheme and c.scheme.keeps_history()
+        }
 
     def run(self, series: Series, scheduler: str | None = None) -> ReplayResult:
         """Return the figures. Blocks run on the Dask `scheduler` if there is one."""
@@ -95,7 +97,9 @@ class Replay:
 
         def oldest() -> tuple[Block, dict[Contender, Any]]:
             block, futures = waiting.popleft()
-            here = {c: score(self._network, c, block, self._routers.get(c)) for c in every if c not in futures}
+            here = {
+                c: score(self._network, c, block, self._routers.get(c)) for c in every if c not in futures
+            }
             return block, {**here, **{contender: future.result() for contender, future in futures.items()}}
 
         every = list(dict.fromkeys(self._contenders.values()))
@@ -105,7 +109,11 @@ class Replay:
             most = _BLOCKS_A_THREAD * max(sum(client.nthreads().values()), 1) if client else 0
             for block in blocks:
                 # A partial hides its arguments from Dask, which would take tuples for tasks.
-                tasks = {c: client.submit(partial(score, self._network, c, block), pure=False) for c in spread if client}
+                tasks = {
+                    c: client.submit(partial(score, self._network, c, block), pure=False)
+                    for c in spread
+                    if client
+                }
                 waiting.append((block, tasks))
                 if len(waiting) > most:
                     yield oldest()
@@ -121,6 +129,8 @@ def routable(matrices: Iterable[Matrix], network: Network) -> Iterator[Matrix]:
             pairs = matrix._replace(keys=new).pairs(network.nodes)
             for session in unreachable(network, (Session("", *pair) for pair in pairs)):
                 with located(f"matrix {matrix.label}"):
-                    raise InputError(f"there is demand from {session.source} to {session.destination}, but no path")
+                    raise InputError(
+                        f"there is demand from {session.source} to {session.destination}, but no path"
+                    )
             sound = np.union1d(sound, new)
         yield matrix

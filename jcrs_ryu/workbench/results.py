@@ -58,7 +58,12 @@ class ReplayResult(_Result):
 class ComparisonResult(_Result):
     """The figures of each scheme under real traffic."""
 
-    _TABLES: ClassVar = {"goodput": tidy.goodput, "summary": tidy.summary, "flows": tidy.flows, "links": tidy.links}
+    _TABLES: ClassVar = {
+        "goodput": tidy.goodput,
+        "summary": tidy.summary,
+        "flows": tidy.flows,
+        "links": tidy.links,
+    }
 
     def _draw(self, folder: Path) -> None:
         comparison.write(folder, self)

@@ -75,7 +75,9 @@ class _EcmpRouter:
 
     def __call__(self, topology: Topology, demands: Demands) -> Routes:
         if self._last is None or self._last.pairs != list(demands):
-            self._last = along_splits(topology.network, list(demands), Splits(topology.network, {}).__getitem__)
+            self._last = along_splits(
+                topology.network, list(demands), Splits(topology.network, {}).__getitem__
+            )
         return self._last
 
 

@@ -54,7 +54,7 @@ class Trial:
             for link, bits in self._sent_bits().items()
         }
         deadline = rig.now + DRAIN_SECONDS
-        while rig.now < deadline and not all(done for own in senders for _, done in own.completions()):
+        while rig.now < deadline and not all(each.finished for own in senders for each in own.completions()):
             rig.tick()
         completions = [completion for sender in senders for completion in sender.completions()]
         round_trips = [sender.round_trips_seconds for sender in senders]

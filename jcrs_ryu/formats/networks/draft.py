@@ -8,13 +8,12 @@ from dataclasses import replace
 
 from jcrs_ryu.formats import assumptions
 from jcrs_ryu.formats.assumptions import NO_HINTS, USUAL_UNIT, Hints, is_bare, with_unit
-from jcrs_ryu.model.names import counted_up
 from jcrs_ryu.formats.fields import optional
 from jcrs_ryu.formats.networks.speeds import speed_in
 from jcrs_ryu.formats.parsing.labels import label, rate_unit, time_unit
 from jcrs_ryu.formats.traffic.demands import DemandEntry, with_demands
 from jcrs_ryu.model.errors import InputError, listing, located, unknown
-from jcrs_ryu.model.names import numbered
+from jcrs_ryu.model.names import counted_up, numbered
 from jcrs_ryu.model.scenario import MAX_EDGES, MAX_NODES, Edge, Node, Scenario
 from jcrs_ryu.model.units import MBPS, parse_capacity, parse_delay, parse_number, parse_rate
 

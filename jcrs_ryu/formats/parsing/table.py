@@ -6,12 +6,14 @@ import csv
 import io
 import re
 from collections import Counter
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 from itertools import islice
+from pathlib import Path
 from typing import NamedTuple
 
 from jcrs_ryu.formats.assumptions import is_bare
 from jcrs_ryu.formats.parsing.labels import rate_unit, time_unit
+from jcrs_ryu.formats.text import lines_of
 from jcrs_ryu.model.errors import InputError
 
 Row = tuple[str, list[str]]
@@ -90,19 +92,32 @@ def parse(text: str, file: str) -> Table:
     if text.count("\n") > MAX_ROWS:
         require_few_rows(sum(1 for line in text.split("\n") if line.strip(" ,;\t|")), file)
     delimiter = _delimiter(text)
-    rows: list[Row] = []
     comments: list[Row] = []
-    for number, cells in _by_spaces(text) if delimiter == SPACES else _by_delimiter(text, delimiter, file):
+    rows = list(_rows(io.StringIO(text), delimiter, file, comments))
+    return Table(file, rows, delimiter, tuple(comments))
+
+
+def stream(head: Table) -> Iterator[Row]:
+    """Yield every row of the file whose first lines made this table, without holding them."""
+    lines = enumerate(lines_of(Path(head.origin)))
+    plain = ("\n" if not number and re.fullmatch(r"sep=.\n", line) else line for number, line in lines)
+    return _rows(plain, head.delimiter, head.origin, [])
+
+
+def _rows(lines: Iterable[str], delimiter: str, file: str, comments: list[Row]) -> Iterator[Row]:
+    """Yield the rows, and add the comments above the first to the list."""
+    has_begun = False
+    for number, cells in _by_spaces(lines) if delimiter == SPACES else _by_delimiter(lines, delimiter, file):
         if not any(cells):
             continue
         mark = _COMMENT.match(cells[0])
         # Among delimiters, "#" can be a column's header and "#1" a name.
         if not mark or not (delimiter == SPACES or width(cells) == 1 or cells[0][mark.end() :][:1] == " "):
-            rows.append((f"{file}:{number}", cells))
-        elif not rows:
+            has_begun = True
+            yield f"{file}:{number}", cells
+        elif not has_begun:
             first = cells[0][mark.end() :].strip()
             comments.append((f"{file}:{number}", [first, *cells[1:]] if first else cells[1:]))
-    return Table(file, rows, delimiter, tuple(comments))
 
 
 def require_few_rows(count: int, origin: str) -> None:
@@ -110,7 +125,7 @@ def require_few_rows(count: int, origin: str) -> None:
     if count > MAX_ROWS:
         raise InputError(
             f"{origin}: the table has over {MAX_ROWS:,} rows, which is the limit; "
-            "if it is a log or a time series, add it up to one row for each pair of nodes"
+            "add it up to one row for each pair of nodes, or give a time series to `jcrs replay`"
         )
 
 
@@ -139,8 +154,8 @@ def _delimiter(text: str) -> str:
     return SPACES if is_rare and delimiter not in lines[-1] else delimiter
 
 
-def _by_delimiter(text: str, delimiter: str, file: str) -> Iterator[tuple[int, list[str]]]:
-    reader = csv.reader(io.StringIO(text), delimiter=delimiter, skipinitialspace=True, strict=False)
+def _by_delimiter(lines: Iterable[str], delimiter: str, file: str) -> Iterator[tuple[int, list[str]]]:
+    reader = csv.reader(lines, delimiter=delimiter, skipinitialspace=True, strict=False)
     try:
         for row in reader:
             yield reader.line_num, [cell.strip() for cell in row]
@@ -148,10 +163,10 @@ def _by_delimiter(text: str, delimiter: str, file: str) -> Iterator[tuple[int, l
         raise InputError(f"{file}:{reader.line_num}: this is not CSV: {error}") from None
 
 
-def _by_spaces(text: str) -> Iterator[tuple[int, list[str]]]:
+def _by_spaces(lines: Iterable[str]) -> Iterator[tuple[int, list[str]]]:
     """Yield each line's words. Quotes, braces, "10 Gbps" and "capacity (Gbps)" each make one cell."""
-    for number, line in enumerate(text.split("\n"), 1):
-        line = re.sub(r"(?<=\S)\s+# .*", "", line)
+    for number, line in enumerate(lines, 1):
+        line = re.sub(r"(?<=\S)\s+# .*", "", line) if "#" in line else line
         if not re.search(r'["{(\[]|\d\s+[^\W\d]', line):
             yield number, line.split()
             continue

@@ -51,14 +51,18 @@ def unnamed_keys(size: int, scenario: Scenario, origin: str) -> np.ndarray:
     order = next((order for order in scenario.matrix_orders() if len(order) == size), None)
     if order is None:
         sizes = " or ".join(dict.fromkeys(str(len(order)) for order in scenario.matrix_orders()))
-        raise InputError(f"{origin}: its matrices are {size} by {size}, and the network's would be {sizes} wide")
+        raise InputError(
+            f"{origin}: its matrices are {size} by {size}, and the network's would be {sizes} wide"
+        )
     note(origin, f"the matrices have no names; their rows are sources, in the order {listing(order, 30)}")
     return Keys(scenario).of_square(order)
 
 
 def unit_bps(numbers: Floats, scenario: Scenario, origin: str, hints: Hints, usual: str) -> float:
     """Return the size of the unit that these numbers are taken to have."""
-    return parse_rate(f"1 {demand_unit(map(repr, numbers.tolist()), scenario, origin, hints, usual) or usual}")
+    return parse_rate(
+        f"1 {demand_unit(map(repr, numbers.tolist()), scenario, origin, hints, usual) or usual}"
+    )
 
 
 def matrices(

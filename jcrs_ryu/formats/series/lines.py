@@ -15,8 +15,8 @@ import numpy as np
 
 from jcrs_ryu.formats.assumptions import USUAL_UNIT, Hints, is_bare
 from jcrs_ryu.formats.parsing import table
-from jcrs_ryu.formats.parsing.matrix import has_empty_diagonal
 from jcrs_ryu.formats.parsing.labels import rate_unit_in
+from jcrs_ryu.formats.parsing.matrix import has_empty_diagonal
 from jcrs_ryu.formats.parsing.table import SPACES, Table, width
 from jcrs_ryu.formats.series.keys import Keys, Row, matrices, unnamed_keys
 from jcrs_ryu.model.errors import InputError, located
@@ -29,7 +29,9 @@ _BETWEEN_ENDS = re.compile(r"\s*(?:->|→|=>|[-_:>/|])\s*")
 def read(head: Table, body: Iterable[table.Row], scenario: Scenario, hints: Hints) -> Series | None:
     """Return the series in a file's rows, of which `head` has the first. None means another kind of file."""
     file, sizes = head.origin, [len(order) for order in scenario.matrix_orders()]
-    start = next((n for n, (_, cells) in enumerate(head.rows) if _are_numbers(cells[: width(cells)][-2:])), None)
+    start = next(
+        (n for n, (_, cells) in enumerate(head.rows) if _are_numbers(cells[: width(cells)][-2:])), None
+    )
     if start is None:
         return None
     first, above = head.rows[start][1], head.rows[start - 1][1] if start else []
@@ -42,7 +44,9 @@ def read(head: Table, body: Iterable[table.Row], scenario: Scenario, hints: Hint
     is_stack = columns in sizes and size not in sizes and lines > columns + 1 and width(above) < columns
     if is_stack and _are_numbers(first[:1]) and has_empty_diagonal(head.rows[start : start + columns]):
         found = _stacked(_flat(rows, columns, 0, head), columns)
-        return Series(matrices(found, unnamed_keys(columns, scenario, file), scenario, file, hints, USUAL_UNIT))
+        return Series(
+            matrices(found, unnamed_keys(columns, scenario, file), scenario, file, hints, USUAL_UNIT)
+        )
     if columns in sizes and lines <= columns + 1 and (size not in sizes or head.delimiter != SPACES):
         return None  # It is one square matrix.
     if size in sizes and columns - size**2 <= 2 and _are_numbers(first[columns - size**2 : columns]):

@@ -50,7 +50,9 @@ def _opened(file: str) -> Iterator[tuple[IO[bytes], _Header]]:
             stream = stack.enter_context(archive.open(name))
         stream.seek(0)
         major, _ = np.lib.format.read_magic(stream)
-        read_header = np.lib.format.read_array_header_1_0 if major == 1 else np.lib.format.read_array_header_2_0
+        read_header = (
+            np.lib.format.read_array_header_1_0 if major == 1 else np.lib.format.read_array_header_2_0
+        )
         yield stream, read_header(stream)
 
 

@@ -62,7 +62,9 @@ def read(headed: Table, body: Iterable[Row], scenario: Scenario, hints: Hints) -
     return Series(_matrices(spool, numbers, counts, is_grouped), len(numbers))
 
 
-def _matrices(spool: IO[bytes], numbers: dict[str, int], counts: list[int], is_grouped: bool) -> Iterator[Matrix]:
+def _matrices(
+    spool: IO[bytes], numbers: dict[str, int], counts: list[int], is_grouped: bool
+) -> Iterator[Matrix]:
     with spool:
         if not is_grouped:
             spool.seek(0)

@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 from jcrs_ryu.formats.assumptions import USUAL_UNIT, Hints, demand_unit, is_bare, note, with_unit
-from jcrs_ryu.model.names import counted_up
 from jcrs_ryu.formats.fields import SESSION_FIELDS, node_namer, with_sessions
 from jcrs_ryu.formats.parsing import matrix, records
 from jcrs_ryu.formats.parsing.table import SPACES, Table, is_number, width
@@ -97,7 +96,9 @@ def _unnamed(table: Table, scenario: Scenario) -> tuple[matrix.Matrix, str] | No
     flat = next((order for order in orders if len(order) ** 2 == width(first)), None)
     if flat and not (square and table.delimiter != SPACES):
         if len(rows) > 1:
-            note(table.origin, f"this is the first of the file's {len(rows)} matrices; `jcrs replay` takes all")
+            note(
+                table.origin, f"this is the first of the file's {len(rows)} matrices; `jcrs replay` takes all"
+            )
         title = table.rows[: -len(rows)]
         rows = [(place, first[at : at + len(flat)]) for at in range(0, len(flat) ** 2, len(flat))]
         table, order, unit = table._replace(rows=title + rows), list(flat), "bit/s"

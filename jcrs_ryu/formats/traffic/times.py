@@ -13,8 +13,33 @@ from jcrs_ryu.formats.parsing.table import Table
 from jcrs_ryu.model.errors import InputError, located
 
 _NAMES = frozenset(
-    "time timestamp time_stamp ts t date datetime date_time day hour minute epoch step timestep time_step "
-    "slot timeslot time_slot interval period snapshot matrix tm time_index time_utc".split()
+    [
+        "time",
+        "timestamp",
+        "time_stamp",
+        "ts",
+        "t",
+        "date",
+        "datetime",
+        "date_time",
+        "day",
+        "hour",
+        "minute",
+        "epoch",
+        "step",
+        "timestep",
+        "time_step",
+        "slot",
+        "timeslot",
+        "time_slot",
+        "interval",
+        "period",
+        "snapshot",
+        "matrix",
+        "tm",
+        "time_index",
+        "time_utc",
+    ]
 )
 
 
@@ -58,5 +83,8 @@ def first_matrix(headed: Table) -> Table:
                 by_time.setdefault(label_in(cells, columns), []).append((place, cells))
     first = next(iter(in_order(list(by_time))), "")
     if len(by_time) > 1:
-        note(headed.origin, f"this is the first of the file's {len(by_time)} matrices, at {first}; `jcrs replay` takes all")
+        note(
+            headed.origin,
+            f"this is the first of the file's {len(by_time)} matrices, at {first}; `jcrs replay` takes all",
+        )
     return without_times(headed._replace(rows=[headed.rows[0], *by_time.get(first, ())]))
