@@ -67,7 +67,7 @@ def solve(
 ) -> Plan:
     """Return the source rates and loop-free splits that maximise the sessions' total utility.
 
-    `network` and `sessions` are as for `load`, or `network` is what that returned. A graph gives `capacity` or
+    `network` and `sessions` are as for `load`, or `network` is its result. A graph gives `capacity` or
     `bw` in Mbit/s. A session may be just its source and destination, and is then named "source->destination".
     Another `scheme`, by name or as a function, fixes the routes. The `objective` "mlu" carries each session's
     maximum rate in full.
@@ -104,7 +104,7 @@ def replay(
 ) -> ReplayResult:
     """Return what `jcrs replay --json` prints, as a dict that has `to_pandas` and `save`.
 
-    `series` is what --sessions takes, or any iterable of matrices in bit/s: square arrays, or mappings of pairs
+    `series` is what --sessions takes, or an iterable of matrices in bit/s: square arrays, or dicts from pairs
     to demands. `schemes` are names or functions, in a list, or in a mapping that names them.
 
     >>> matrices = [{("s1", "s4"): 3e6}, {("s1", "s4"): 6e6}]

@@ -11,7 +11,7 @@ from jcrs_ryu.model.errors import InputError, located
 from jcrs_ryu.model.units import parse_duration
 
 _SERIES = (
-    "the series: a NumPy array, a file with a matrix on each line, a list with a time column, a folder with a "
+    "the series: a NumPy array, a file with a matrix a line, a list with a time column, a folder with a "
     "file for each matrix, or made-up:N"
 )
 _STEP_SECONDS = 8.0

@@ -52,7 +52,7 @@ class Changes:
             scenario = replace(scenario, settings=with_setting(scenario.settings, key, text))
         if (kind := scenario.settings.scheme_kind).is_file and kind.function != started_with:
             raise InputError(
-                f"the scheme {kind.function} is code in a file, which the API may not choose; start with it as --scheme"
+                f"the API may not choose code in a file, such as {kind.function}; start with it as --scheme"
             )
         found = [
             Node(name, parse_integer(dpid)) for name, dpid in self.nodes.items() if name not in scenario.dpids

@@ -1,4 +1,4 @@
-"""Distributions of flow sizes: two published ones, or a file with bytes and a cumulative share on each line."""
+"""Distributions of flow sizes: two published ones, or a file of bytes and cumulative shares."""
 
 from __future__ import annotations
 
@@ -15,7 +15,7 @@ from jcrs_ryu.model.units import parse_number
 FlowSizes = tuple[tuple[float, float], ...]
 
 _SEGMENT_BYTES, _MOST_BYTES = 1460, 1e13
-# In segments, as pFabric (Alizadeh et al., SIGCOMM 2013) tabulated the measurements of DCTCP (Alizadeh et al.,
+# In segments, as pFabric (Alizadeh et al., SIGCOMM 2013) tabulated the figures of DCTCP (Alizadeh et al.,
 # SIGCOMM 2010) and of VL2 (Greenberg et al., SIGCOMM 2009).
 _PUBLISHED = {
     "websearch": (

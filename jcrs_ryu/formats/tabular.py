@@ -53,7 +53,7 @@ def workbook_sessions(sheets: dict[str, Table], file: str, scenario: Scenario, h
 
 
 def traffic_table(found: tuple[str, Any]) -> Table | None:
-    """Return the table in which a file of this format and content would have its demands, if it has tables."""
+    """Return the table that would have the demands of a file of this format and content, if there is one."""
     kind, content = found
     if kind == "workbook" and (name := _likeliest_traffic(content)):
         kind, content = "table", content[name]

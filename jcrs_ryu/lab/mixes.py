@@ -54,7 +54,7 @@ def draw_habits(scenario: Scenario, seed: int, congestion_control: str = "cubic"
 def sized_habits(
     scenario: Scenario, sizes: FlowSizes, load: float, seconds: float, congestion_control: str
 ) -> dict[str, Habit]:
-    """Return habits of transfers, each of which offers a share `load` of its session's fair rate on ECMP's routes.
+    """Return habits of transfers. Each offers the share `load` of its session's fair rate on ECMP's routes.
 
     A size is cut to half of what its session offers in the whole run, or one transfer would decide the load.
     """

@@ -1,4 +1,4 @@
-"""The lab's side of `jcrs_ryu.Lab`: a controlled network that answers requests from outside its namespaces."""
+"""The lab's side of `jcrs_ryu.Lab`: a network that answers requests from outside its namespaces."""
 
 from __future__ import annotations
 
@@ -17,7 +17,7 @@ from jcrs_ryu.lab.testbed import controlled_testbed
 
 
 def serve(scenario_text: str, descriptor: int) -> None:
-    """Answer a line of JSON with another, until the caller has gone. The first answer says that all is ready."""
+    """Say when all is ready, and then answer each line of JSON with another until the caller has gone."""
     os.set_inheritable(descriptor, False)
     with socket.socket(fileno=descriptor) as channel, channel.makefile("r") as requests:
         testbed, controller = controlled_testbed(lay_out(scenario_yaml.read(scenario_text, "scenario")))

@@ -26,7 +26,7 @@ _PORT, _HEADER_BYTES, _PAUSE_SECONDS, _SO_RCVBUFFORCE = 5201, 34, 0.002, 33
 def play_series(
     scenario: Scenario, rates_bps: Sequence[Sequence[float]], seconds: float
 ) -> list[list[float]]:
-    """Return the maximum utilisation and the satisfied share in each step. A step has a rate for each session."""
+    """Return each step's maximum utilisation and satisfied share. A step has a rate for each session."""
     figures: list[list[float]] = run_isolated(_play, scenario_yaml.write(scenario), rates_bps, seconds)
     return figures
 

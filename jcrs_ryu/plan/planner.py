@@ -92,7 +92,7 @@ class Planner(ABC):
 
     @abstractmethod
     def _start(self, problem: Problem, arrays: ArrayProblem, previous: Method | None) -> Method:
-        """Return the method for a problem, whose arrays include its hosts' links. It may start from `previous`."""
+        """Return the method for a problem, whose arrays include its hosts' links. `previous` was the last."""
 
     def _polished(self, arrays: ArrayProblem, solution: Solution) -> Solution:
         """Return the solution, improved in ways that leave its gap as it is."""

@@ -94,7 +94,7 @@ class EcmpPlanner(Planner):
 
 
 class SchemePlanner(EcmpPlanner):
-    """A scheme's paths as tunnels, and the best rates that they can carry. Other traffic takes ECMP's routes."""
+    """A scheme's paths as tunnels, and the best rates on them. Other traffic takes ECMP's routes."""
 
     def __init__(self, settings: Settings, objective: str, scheme: Scheme) -> None:
         super().__init__(settings, objective)

@@ -49,7 +49,7 @@ def steps(document: Document) -> Table:
 
 
 def over_optimum(document: Document, scheme: str) -> np.ndarray:
-    """Return a scheme's maximum utilisation over the least possible, which is 1 for a matrix with no traffic."""
+    """Return a scheme's maximum utilisation over the least possible. With no traffic it is 1."""
     own, best = (
         np.array(entry["max_utilization"]) for entry in (document["schemes"][scheme], document["optimum"])
     )
@@ -112,7 +112,7 @@ def summary(document: Document) -> Table:
 
 
 def interval(values: Sequence[float]) -> dict[str, Any]:
-    """Return the mean of some runs' figures, and its 95% confidence interval by Student's t. One run has none."""
+    """Return the mean of some runs' figures, and its 95% interval by Student's t. One run has none."""
     mean, freedom = fmean(values), len(values) - 1
     if not freedom:
         return {"repeats": 1, "mean": mean, "ci95_low": None, "ci95_high": None}

@@ -23,7 +23,7 @@ _SUM_TOLERANCE, _NEGLIGIBLE_SHARE = 1e-3, 1e-9
 
 
 def checked(answer: Any, topology: Topology, demands: Demands) -> Routes:
-    """Return the answer as routes on the topology's merged network. Pairs that were not asked for are left out."""
+    """Return the answer as routes on the merged network, without the pairs that were not asked for."""
     if isinstance(answer, Routes) and answer.network is topology.merged:
         return answer
     if not isinstance(answer, Mapping):

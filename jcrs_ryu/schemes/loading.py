@@ -25,7 +25,7 @@ TIMEOUT_SECONDS = 60.0
 
 
 class Scheme:
-    """A scheme that gives paths, by its name. A function, a class or an instance instead runs in this process.
+    """A scheme that gives paths, by its name. One that is given as a Python object runs in this process.
 
     A file is read when the scheme is made, so that the scheme can be pickled for another machine.
     """

@@ -45,7 +45,8 @@ class SchemeProcess:
         )  # Native threads take it, and under eventlet one of `threading` is green.
         (their_in, our_out), (our_in, their_out) = os.pipe(), os.pipe()
         self._out, self._in = Connection(our_out, readable=False), Connection(our_in, writable=False)
-        code = f"import sys; sys.path[:] = {sys.path!r}; from {__name__} import serve; serve({their_in}, {their_out})"
+        call = f"from {__name__} import serve; serve({their_in}, {their_out})"
+        code = f"import sys; sys.path[:] = {sys.path!r}; {call}"
         # What it prints goes to standard error, which keeps standard output for results.
         self._process = subprocess.Popen(
             [sys.executable, "-uc", code],

@@ -33,7 +33,7 @@ def chosen(schemes: Any) -> dict[str, Any]:
 
 @contextmanager
 def as_setting(scheme: Any) -> Iterator[str]:
-    """Yield the scheme as the controller's process takes it. A function gets a file for as long as it needs one."""
+    """Yield the scheme as the controller's process takes it. A function gets a temporary file."""
     if not callable(scheme):
         yield str(scheme)
         return

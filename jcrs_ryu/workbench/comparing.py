@@ -39,7 +39,7 @@ MIN_TRANSFERS = 40
 
 @dataclass(frozen=True)
 class Experiment:
-    """What `jcrs compare` takes. `schemes` and the commands of `controllers` are by their names in the results."""
+    """What `jcrs compare` takes. `schemes` and the commands of `controllers` are by their names."""
 
     schemes: Mapping[str, Any]
     controllers: Mapping[str, str] = field(default_factory=dict)
@@ -136,9 +136,7 @@ class Experiment:
             sizes = load_flow_sizes(self.flow_sizes)
             habits = sized_habits(scenario, sizes, self.offered_load, seconds, control)
             if (least_bytes := min(habit.sizes[-1][0] for habit in habits.values())) < sizes[-1][0]:
-                tell(
-                    f"sizes are cut to as little as {least_bytes / 1e6:.3g} MB; a longer run takes larger ones"
-                )
+                tell(f"sizes are cut at {least_bytes / 1e6:.3g} MB or more; a longer run takes larger ones")
         flows = 1 if self.flow_sizes else self.flows or workload.flows
         options: dict[str, Any] = {
             key: getattr(self, key) for key in ("undeclared", "sampled", "seed", "agents")
@@ -164,6 +162,7 @@ class Experiment:
             tell(f"      score {result.score:.2f}, {sum(result.goodputs_bps) / MBPS:.1f} Mbit/s")
             if result.cpu_limited:
                 tell(
-                    f"warning: the CPU, not the links, limited {name}; slow the links with --capacity, or stop other work"
+                    f"warning: the CPU, not the links, limited {name}; "
+                    "slow the links with --capacity, or stop other work"
                 )
         return {name: medians(own) for name, own in runs.items()}

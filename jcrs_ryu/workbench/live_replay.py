@@ -53,7 +53,8 @@ def replay_live(
     wait_for_compiler()  # It would take a core from the traffic.
     for number, (name, scheme) in enumerate(schemes.items(), 1):
         tell(
-            f"[{number}/{len(schemes)}] {name}: building the lab, then playing for {len(matrices) * step_seconds:g} s"
+            f"[{number}/{len(schemes)}] {name}: building the lab, "
+            f"then playing for {len(matrices) * step_seconds:g} s"
         )
         with as_setting(scheme) as setting:
             own = replace(scenario, settings=replace(scenario.settings, scheme=setting))

@@ -21,10 +21,10 @@ class _Result(dict[str, Any]):
         return self[key]
 
     def __repr__(self) -> str:
-        return f"<{type(self).__name__} of {', '.join(self['schemes'])}, with the tables {', '.join(self._TABLES)}>"
+        return f"<{type(self).__name__} of {', '.join(self['schemes'])}; tables: {', '.join(self._TABLES)}>"
 
     def to_pandas(self, table: str | None = None) -> Any:
-        """Return a table as a DataFrame, by default the first. It has the columns of the CSV file of that name."""
+        """Return a table as a DataFrame, by default the first. Its columns are those of its CSV file."""
         require_extra("pandas", "pandas")
         import pandas
 
@@ -35,7 +35,7 @@ class _Result(dict[str, Any]):
         return pandas.DataFrame(list(rows), columns=list(header))
 
     def save(self, folder: str | Path) -> None:
-        """Write what `--out` does: the JSON, a CSV file for each table, the plots, and a page that shows them."""
+        """Write what `--out` does: the JSON, a CSV file for each table, the plots, and a page."""
         files.prepare(folder := Path(folder))
         files.write_json(folder / "results.json", self)
         for name, table in self._TABLES.items():

@@ -28,7 +28,7 @@ Block = Sequence[tuple[Matrix, Matrix]]
 
 
 class Contender(NamedTuple):
-    """A `scheme` that gives paths, or else the one that the settings name. If it `knows`, it plans on the truth."""
+    """A `scheme` that gives paths, or else the settings' own. One that `knows` plans on the true matrix."""
 
     settings: Settings
     scheme: Scheme | None
@@ -42,7 +42,7 @@ class Contender(NamedTuple):
 
 
 def score(network: Network, contender: Contender, block: Block, router: Router | None = None) -> Floats:
-    """Return a row for each matrix: the maximum utilisation, and the share of the demand that is satisfied."""
+    """Return a row for each matrix: the maximum utilisation, and the satisfied share of its demand."""
     topology, router = topology_of(network), router or contender.start()
     figures = np.tile([0.0, 1.0], (len(block), 1))
     keys: np.ndarray = np.empty(0)

@@ -21,7 +21,7 @@ from jcrs_ryu.workbench.choices import as_setting, try_offline
 class Lab:
     """A private Mininet under the controller, for as long as its `with` block lasts. It needs root.
 
-    `network` is what `load` takes or returns. Every switch has a host, and `hosts` gives each host's address by
+    `network` is what `load` takes or returns. Every switch has a host. `hosts` has each host's address, by
     its name. The scheme is the scenario's, unless another is given.
     """
 

@@ -1,4 +1,4 @@
-"""The least maximum link utilisation over all routes, exactly. Of such routes it takes those of fewest hops."""
+"""The least maximum link utilisation over all routes, exactly, and with the fewest hops that it allows."""
 
 from __future__ import annotations
 

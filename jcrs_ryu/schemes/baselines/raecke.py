@@ -1,6 +1,6 @@
 """Räcke's oblivious routing (STOC 2008), which needs no demands: a weighted mix of decomposition trees.
 
-Each tree is a random one of Fakcharoenphol, Rao and Talwar (STOC 2003), for lengths that grow exponentially with
+Each tree is one of Fakcharoenphol, Rao and Talwar (STOC 2003), for lengths that grow exponentially with
 the load that the trees so far could put on each link. A pair's path in a tree runs through the centres of the
 clusters that hold its ends, with loops cut out. The trees are drawn from a fixed seed.
 """
@@ -28,7 +28,7 @@ def route(graph: nx.DiGraph, demands: Demands) -> Paths:
 
 @lru_cache(maxsize=2**16)
 def shares(graph: nx.DiGraph, pair: Pair) -> dict[Path, float]:
-    """Return a pair's paths. The trees need links both ways, so a pair that those do not join takes its shortest."""
+    """Return a pair's paths. The trees need links both ways; without those, a pair takes its shortest."""
     found: dict[Path, float] = {}
     for tree, weight in _trees(graph):
         path = tree.path(*pair) or paths_to(graph, pair[1])[pair[0]]
@@ -37,7 +37,7 @@ def shares(graph: nx.DiGraph, pair: Pair) -> dict[Path, float]:
 
 
 class _Tree:
-    """Clusters within clusters. `_centres` has, for each node, those of its clusters from the largest down."""
+    """Clusters within clusters. `_centres` has those of each node's clusters, from the largest down."""
 
     def __init__(self, cables: nx.Graph, rng: random.Random) -> None:
         found = dict(nx.all_pairs_dijkstra(cables, weight="length"))
@@ -73,7 +73,7 @@ class _Tree:
 
 @lru_cache(maxsize=4)
 def _trees(graph: nx.DiGraph) -> list[tuple[_Tree, float]]:
-    """A tree is judged by sending every cable's capacity between its ends, which bounds any feasible demands."""
+    """A tree is judged by sending each cable's capacity between its ends, which no demands can outdo."""
     cables, rng, trees = nx.Graph(), random.Random(0), []
     cables.add_nodes_from(sorted(graph))
     for a, b in sorted(edge for edge in graph.edges if graph.has_edge(*edge[::-1])):

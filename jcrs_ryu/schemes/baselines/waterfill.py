@@ -1,7 +1,7 @@
 """B4's water-filling (Jain et al., SIGCOMM 2013, section 4.3).
 
 All demands rise at the same rate, each on its shortest path, until they are met. When a link fills, the paths
-over it are frozen, and their demands go on rising on the shortest path that has no full link. A demand's shares
+over it are frozen, and their demands go on rising on the shortest path with no full link. A demand's shares
 are what each path got. B4's rounding of shares to quarters is left to the buckets.
 """
 

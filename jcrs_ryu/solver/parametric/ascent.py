@@ -87,7 +87,7 @@ class Ascent:
         self._resupply()
 
     def head(self, start: Floats, slope: Floats, last_level: float) -> None:
-        """Go on from level 0 along start + level × slope. The basis must carry `start`, and rates may fall."""
+        """Go on from level 0 along start + level × slope, which may fall. The basis must carry `start`."""
         # The only event is the end: the stop of a session, with a weight that changes nothing.
         first, rates = np.zeros(1, int), np.column_stack((start, slope))
         self._ramps = _Ramps(
