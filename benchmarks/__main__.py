@@ -29,6 +29,7 @@ NAMES = (
     "table",
     "exact",
     "failures",
+    "replay",
 )
 
 parser = argparse.ArgumentParser(prog="python -m benchmarks", description=__doc__)

@@ -107,7 +107,7 @@ def replay(
     `series` is what --sessions takes, or an iterable of matrices in bit/s: square arrays, or dicts from pairs
     to demands. `schemes` are names or functions, in a list, or in a mapping that names them.
 
-    >>> matrices = [{("s1", "s4"): 3e6}, {("s1", "s4"): 6e6}]
+    >>> matrices = [{("left", "right"): 3e6}, {("left", "right"): 6e6}]
     >>> [round(each, 3) for each in replay("diamond", matrices).schemes["mlu"]["max_utilization"]]
     [0.2, 0.4]
     """

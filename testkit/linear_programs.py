@@ -8,6 +8,7 @@ from typing import Any
 import highspy
 import numpy as np
 
+from jcrs_ryu.model.network import Network
 from jcrs_ryu.solver.arrays import ArrayProblem, Floats, Ints
 
 # Fixing a rate exactly at its level could make the next program infeasible by rounding.
@@ -80,3 +81,37 @@ def least_utilisation(arrays: ArrayProblem, solver: str = "choose") -> float:
     program = level_program(replace(arrays, demand=arrays.demand._replace(weight=demands, **limits)))
     program.setOptionValue("solver", solver)
     return 1 / run(program).col_value[-1]
+
+
+class UtilisationProgram:
+    """The textbook program for the least utilisation: a flow for each link and destination, and U.
+
+    It is built once, and shares no code with the solver. Each matrix is solved from the start.
+    """
+
+    def __init__(self, network: Network) -> None:
+        index = {node: number for number, node in enumerate(network.nodes)}
+        nodes, links = len(index), len(network.links)
+        capacities_bps = np.array([link.capacity_bps for link in network.links])
+        self._unit_bps, self._program = capacities_bps.max(), highspy.Highs()
+        self._program.setOptionValue("output_flag", False)
+        rows = nodes**2 + links
+        self._program.addRows(rows, np.full(rows, -np.inf), np.zeros(rows), 0, np.zeros(rows), [], [])
+        for number, link in enumerate(network.links):
+            for to in range(nodes):
+                own = [index[link.source] * nodes + to, index[link.target] * nodes + to, nodes**2 + number]
+                self._program.addCol(0.0, 0.0, np.inf, 3, own, [1.0, -1.0, 1.0])
+        self._program.addCol(
+            1.0, 0.0, np.inf, links, nodes**2 + np.arange(links), -capacities_bps / self._unit_bps
+        )
+
+    def least(self, demands_bps: Floats) -> float:
+        """Return the least maximum utilisation for demands[source, destination]."""
+        supplies = demands_bps / self._unit_bps
+        np.fill_diagonal(supplies, 0)
+        np.fill_diagonal(supplies, -supplies.sum(axis=0))
+        self._program.changeRowsBounds(
+            supplies.size, np.arange(supplies.size), supplies.ravel(), supplies.ravel()
+        )
+        self._program.clearSolver()
+        return run(self._program).col_value[-1]

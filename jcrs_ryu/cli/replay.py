@@ -63,7 +63,7 @@ def execute(args: argparse.Namespace) -> int:
         result = replay_live(scenario, series, schemes, step_seconds, not args.no_fit, progress)
     else:
         replay = Replay(scenario, schemes, args.predict)
-        with ticking(lambda: f"{replay.done:,}{f' of {series.length:,}' if series.length else ''} matrices"):
+        with ticking(lambda: replay.progress(series.length)):
             result = replay.run(series, args.scheduler)
     result.update(network=args.network, series=args.sessions)
     if args.json:

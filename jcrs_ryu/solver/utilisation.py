@@ -16,8 +16,8 @@ from jcrs_ryu.solver.parametric.ascent import Ascent, RoundingError
 
 _TOO_WIDE = "the capacities or the demands differ too widely to be solved exactly"
 _EXACT_GAP, _MOST_SLOTS = 1e-6, 200_000
-# A warm start aims this far inside what fits, since rounding could block a move along the very edge.
-_INSIDE = 0.999
+# The basis heads this far inside a bound, since rounding could block a move along the very edge.
+_INSIDE = 1 - 1e-10
 
 
 class LeastUtilisation:
@@ -46,49 +46,62 @@ class LeastUtilisation:
             routing = self._ascent.routing()
         except RoundingError:
             raise RunError(_TOO_WIDE) from None
-        gap = (
-            np.inf
-            if self._link_prices is None
-            else _gap(self.arrays, routing, self._demands, self._link_prices)
-        )
+        graph, demand, gap, prices = self.arrays.graph, self.arrays.demand, np.inf, self._link_prices
+        if prices is not None:
+            utilisation = (propagate(graph, demand, routing, self._demands)[0] / graph.capacity).max()
+            bound = self._demands @ cheapest_prices(graph, demand, prices) / (graph.capacity @ prices)
+            gap = max(float(1 - bound / utilisation), 0.0)
         return Solution(routing, self._demands, gap, self.slots)
 
 
 class UtilisationSeries:
     """The least MLU for one matrix of demands after another.
 
-    The basis moves from the last optimum to as much of the new demands as its routes could carry, and climbs
-    on from there. If that ends without a certificate, it starts again from no traffic.
+    The last bottleneck's prices bound the multiple of the new demands that fits, and the basis heads straight
+    for that. If it arrives, those prices are its certificate. If another bottleneck stops it, that gives a
+    tighter bound to head for. Where rounding spoils this, it starts again from no traffic.
     """
 
     def __init__(self, arrays: ArrayProblem) -> None:
         self.arrays = arrays
-        self._last: tuple[Ascent, Routing] | None = None
+        self._last: tuple[Ascent, Floats] | None = None
 
     def routing(self, demands: Floats) -> Routing:
         """Return the best splits. Only the demands' proportions matter, and some may be zero."""
-        graph, demands = self.arrays.graph, demands / demands.max()
-        last, self._last = self._last, None
+        demands, last, self._last = demands / demands.max(), self._last, None
         if last:
-            ascent, routing = last
-            loads, _ = propagate(graph, self.arrays.demand, routing, demands)
-            start, fitting = ascent.rates, _INSIDE * demands / (loads / graph.capacity).max()
             with contextlib.suppress(RoundingError):
-                ascent.head(start, fitting - start, 1.0)
-                if _run(ascent) is None:
-                    return self._climb(ascent, fitting, demands)
+                return self._follow(*last, demands, inverts=False)
         try:
-            return self._climb(Ascent(self.arrays), np.zeros_like(demands), demands)
+            ascent = Ascent(self.arrays)
+            ascent.head(np.zeros_like(demands), demands, np.inf)
+            return self._follow(ascent, self._costs(_run(ascent)), demands, inverts=True)
         except RoundingError:
             raise RunError(_TOO_WIDE) from None
 
-    def _climb(self, ascent: Ascent, start: Floats, demands: Floats) -> Routing:
-        ascent.head(start, demands, np.inf)
-        link_prices, routing = _run(ascent), ascent.routing()
-        if link_prices is None or _gap(self.arrays, routing, demands, link_prices) > _EXACT_GAP:
+    def _follow(self, ascent: Ascent, costs: Floats, demands: Floats, inverts: bool) -> Routing:
+        bound = demands @ costs
+        while True:
+            start = ascent.rates
+            ascent.head(start, *((demands * (_INSIDE / bound) - start, 1.0) if bound else (demands, np.inf)))
+            if (link_prices := _run(ascent)) is None:
+                break
+            costs, before = self._costs(link_prices), bound
+            if not (bound := demands @ costs) > before:
+                raise RoundingError
+        graph, routing = self.arrays.graph, ascent.routing(inverts)
+        loads, _ = propagate(graph, self.arrays.demand, routing, demands)
+        if not (loads / graph.capacity).max() <= bound * (1 + _EXACT_GAP):
             raise RoundingError
-        self._last = ascent, routing
+        self._last = ascent, costs
         return routing
+
+    def _costs(self, link_prices: Floats | None) -> Floats:
+        """Return what a unit of each session adds to the bound on the utilisation that these prices give."""
+        graph, demand = self.arrays.graph, self.arrays.demand
+        if link_prices is None:
+            raise RoundingError
+        return cheapest_prices(graph, demand, link_prices / (graph.capacity @ link_prices))
 
 
 class FixedDemands:
@@ -110,13 +123,6 @@ def _run(ascent: Ascent) -> Floats | None:
             raise RoundingError
         link_prices = ascent.climb()
     return link_prices
-
-
-def _gap(arrays: ArrayProblem, routing: Routing, demands: Floats, link_prices: Floats) -> float:
-    graph, demand = arrays.graph, arrays.demand
-    utilisation = (propagate(graph, demand, routing, demands)[0] / graph.capacity).max()
-    bound = demands @ cheapest_prices(graph, demand, link_prices) / (graph.capacity @ link_prices)
-    return max(float(1 - bound / utilisation), 0.0)
 
 
 def _demands(arrays: ArrayProblem) -> Floats:

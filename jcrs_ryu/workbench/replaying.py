@@ -27,31 +27,36 @@ from jcrs_ryu.workbench.scoring import Block, Contender, score
 
 # A block has up to this many matrices, and about this many demands. Each block starts its schemes afresh, so
 # the figures are the same wherever the blocks run.
-_BLOCK_MATRICES, _BLOCK_DEMANDS = 128, 1_000_000
+_BLOCK_MATRICES, _BLOCK_DEMANDS = 256, 1_000_000
 # The blocks that may wait for each of a cluster's threads.
 _BLOCKS_A_THREAD = 2
 
 
 class Replay:
-    """`schemes` are by their names in the results. `done` counts the matrices."""
+    """`schemes` are by their names in the results."""
 
     def __init__(self, scenario: Scenario, schemes: Mapping[str, Any], predict: str = "exact") -> None:
         if scenario.interference:
             raise InputError("replay is for wired links only; remove the interference")
-        self.done, self._network, self._predict = 0, scenario.network(), predict
+        self._done, self._network, self._predict = 0, scenario.network(), predict
+        self._doing = ""
         self._memory, settings = memory_of(predict), scenario.settings
-        optimum = Contender(settings, Scheme("mlu"), knows=True)
+        optimum = Contender("the optimum", settings, Scheme("mlu"), knows=True)
         self._contenders: dict[str | None, Contender] = {None: optimum}
         for name, given in schemes.items():
             own = settings if callable(given) else replace(settings, scheme=given)
             has_paths = callable(given) or own.scheme_kind.routes == "paths"
             scheme = Scheme(given, settings.scheme_timeout_seconds) if has_paths else None
             is_optimum = given == "mlu" and not self._memory
-            self._contenders[name] = optimum if is_optimum else Contender(own, scheme, knows=False)
+            self._contenders[name] = optimum if is_optimum else Contender(name, own, scheme, knows=False)
         # A scheme that remembers must see the whole series in order, so it never leaves this machine.
         self._routers = {
             c: c.start() for c in self._contenders.values() if c.scheme and c.scheme.keeps_history()
         }
+
+    def progress(self, length: int | None) -> str:
+        """Say how far `run` has come in a series of this length. Another thread may ask."""
+        return f"{self._done:,}{f' of {length:,}' if length else ''} matrices are done{self._doing}"
 
     def run(self, series: Series, scheduler: str | None = None) -> ReplayResult:
         """Return the figures. Blocks run on the Dask `scheduler` if there is one."""
@@ -62,7 +67,7 @@ class Replay:
             totals_bps.extend(true.demands_bps.sum() for true, _ in block)
             for contender, rows in scores.items():
                 figures[contender].extend(rows.ravel())
-            self.done += len(block)
+            self._done += len(block)
         if not any(totals_bps):
             raise InputError("the series holds no demands")
         entries = {
@@ -97,10 +102,16 @@ class Replay:
 
         def oldest() -> tuple[Block, dict[Contender, Any]]:
             block, futures = waiting.popleft()
-            here = {
-                c: score(self._network, c, block, self._routers.get(c)) for c in every if c not in futures
-            }
-            return block, {**here, **{contender: future.result() for contender, future in futures.items()}}
+            scores = {}
+            for own in every:
+                self._doing = f", and {own.name} is on the next {len(block)}"
+                is_spread = own in futures
+                scores[own] = (
+                    futures[own].result()
+                    if is_spread
+                    else score(self._network, own, block, self._routers.get(own))
+                )
+            return block, scores
 
         every = list(dict.fromkeys(self._contenders.values()))
         with ExitStack() as stack:

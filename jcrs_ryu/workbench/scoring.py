@@ -30,6 +30,7 @@ Block = Sequence[tuple[Matrix, Matrix]]
 class Contender(NamedTuple):
     """A `scheme` that gives paths, or else the settings' own. One that `knows` plans on the true matrix."""
 
+    name: str
     settings: Settings
     scheme: Scheme | None
     knows: bool

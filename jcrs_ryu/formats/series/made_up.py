@@ -16,7 +16,7 @@ from jcrs_ryu.model.series import Matrix, Series
 NAMES = re.compile(r"made-up(:.*)?")
 _STEPS_A_DAY, _MOST_STEPS = 96, 10**7
 # The mean over the gravity model's demands, and the day's swing about that.
-_MEAN, _SWING = 0.3, 0.4
+_MEAN, _SWING = 0.5, 0.4
 # A pair's log demand wanders with this deviation, and keeps this much of it from one step to the next.
 _NOISE, _MEMORY = 0.25, 0.8
 # In each step, one pair starts a surge with this chance. It multiplies the demand by this, and then fades.

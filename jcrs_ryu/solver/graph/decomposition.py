@@ -50,34 +50,47 @@ def _decompose(
     """Fill `into` as far as it has room, and return the numbers of paths and links that there are."""
     start, links, shares = routing
     nodes, paths, size = len(graph.out_start) - 1, 0, 0
-    arriving, first_hop, taken = np.empty(nodes), np.empty(nodes, np.int64), np.empty(nodes, np.int64)
-    left = np.empty(len(links))
+    first_hops, arriving, taken = (
+        np.full((len(start) - 1, nodes), -1),
+        np.empty(nodes),
+        np.empty(nodes, np.int64),
+    )
+    tail, head, left = graph.tail[links], graph.head[links], shares.copy()
+    for d in range(len(start) - 1):
+        for hop in range(start[d + 1] - 1, start[d] - 1, -1):
+            first_hops[d, tail[hop]] = hop
     for pair in range(len(sources)):
-        begin, end = start[columns[pair]], start[columns[pair] + 1]
-        arriving.fill(0)
-        first_hop.fill(-1)
-        arriving[sources[pair]] = 1
-        for hop in range(end - 1, begin - 1, -1):
-            node = graph.tail[links[hop]]
-            left[hop], first_hop[node] = arriving[node] * shares[hop], hop
-            arriving[graph.head[links[hop]]] += left[hop]
+        d = columns[pair]
+        # Up to its first split, a pair has one path. Most never meet one.
+        fork, trunk = sources[pair], 0
+        while first_hops[d, fork] >= 0 and shares[first_hops[d, fork]] == 1:
+            taken[trunk], fork = first_hops[d, fork], head[first_hops[d, fork]]
+            trunk += 1
+        if first_hops[d, fork] >= 0:
+            arriving.fill(0)
+            arriving[fork] = 1
+            for hop in range(start[d + 1] - 1, start[d] - 1, -1):
+                left[hop] = arriving[tail[hop]] * shares[hop]
+                arriving[head[hop]] += left[hop]
         while True:  # Take off the path that follows the fullest hops, which empties one of them.
-            node, length, share = sources[pair], 0, 1.0
-            while first_hop[node] >= 0:
-                best = hop = first_hop[node]
-                while hop < end and graph.tail[links[hop]] == node:
+            node, length, share = fork, trunk, 1.0
+            while first_hops[d, node] >= 0:
+                best = hop = first_hops[d, node]
+                while hop < start[d + 1] and tail[hop] == node:
                     best = hop if left[hop] > left[best] else best
                     hop += 1
-                taken[length], share, node = best, min(share, left[best]), graph.head[links[best]]
+                taken[length], share, node = best, min(share, left[best]), head[best]
                 length += 1
-            if share < _NEGLIGIBLE or length == 0:
+            if share < _NEGLIGIBLE:
                 break
-            for hop in taken[:length]:
-                left[hop] -= share
+            for position in range(length):
+                left[taken[position]] -= share
                 if size < len(into.links):
-                    into.links[size] = links[hop]
+                    into.links[size] = links[taken[position]]
                 size += 1
             if paths < len(into.pair):
                 into.pair[paths], into.share[paths], into.starts[paths + 1] = pair, share, size
             paths += 1
+            if length == trunk:
+                break
     return paths, size

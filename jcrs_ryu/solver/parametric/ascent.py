@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from functools import cached_property
 from typing import NamedTuple
 
 import numpy as np
@@ -145,14 +146,19 @@ class Ascent:
         self._resupply()
         return payers
 
-    def routing(self) -> Routing:
-        """Return the splits that carry the rates."""
+    def routing(self, inverts: bool = True) -> Routing:
+        """Return the splits that carry the rates. Unless it `inverts`, they have the last pivots' rounding."""
         graph, demand = self._arrays.graph, self._arrays.demand
-        self._invert()
+        if inverts:
+            self._invert()
         first_to_run_out(graph, self._trees, self._detours, self.level, 0.0, self._scratch)
         link_rates = np.zeros((len(graph.tail), len(demand.destinations)))
         add_flows(graph, self._trees, self._detours, self.level, link_rates)
-        return routing_from_rates(graph, demand, link_rates, ecmp_routing(graph, demand), 1e-12)
+        return routing_from_rates(graph, demand, link_rates, self._shortest, 1e-12)
+
+    @cached_property
+    def _shortest(self) -> Routing:
+        return ecmp_routing(self._arrays.graph, self._arrays.demand)
 
     def _resupply(self) -> None:
         _resupply(self._arrays.graph, self._arrays.demand, self._trees, self._ramps.rates)
