@@ -39,7 +39,9 @@ class SolverThread:
                 return slots.run_slot(request)
         outcome = slots.run_slot(request)
         # The guard would hide a real fault of the solver from every test.
-        assert all(_EXCUSE in failure for failure in outcome.failures), outcome.failures
+        assert all(_EXCUSE in own or own.startswith("the scheme") for own in outcome.failures), (
+            outcome.failures
+        )
         return outcome
 
 

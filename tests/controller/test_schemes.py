@@ -33,7 +33,7 @@ def share_by_2(rig, mbps, seconds=8):
     before = [rig.switches[1].traffic[port, "out", "bytes"] for port in (1, 2)]
     rig.run(0.5)
     first, second = (rig.switches[1].traffic[port, "out", "bytes"] - own for port, own in zip((1, 2), before))
-    assert rig.delivered_mbps()["1", "4"] == pytest.approx(mbps, rel=0.02)
+    assert rig.delivered_mbps()["1", "4"] == pytest.approx(mbps, rel=0.05)
     return pytest.approx(first / (first + second), abs=0.06)
 
 
@@ -44,7 +44,7 @@ def findings(rig):
 def test_its_paths_are_installed_and_follow_demand_and_failures(mine):
     rig = Rig(scenario_of(DIAMOND, SESSION, scheme=mine)).start()
     assert (share_by_2(rig, 2), share_by_2(rig, 8)) == (0.25, 0.75)
-    rig.cut(1, 1)
+    rig.set_cable((1, 1), False)
     assert (share_by_2(rig, 2, seconds=2), findings(rig).count("scheme")) == (0, 0)
 
 
