@@ -27,15 +27,16 @@ def blocks(language):
 
 
 OFFLINE = re.findall(
-    r"(?m)^jcrs (?:check|solve|convert|simulate|explain.*--network|run.*--dry-run).*", "".join(blocks("sh"))
+    r"(?m)^jcrs (?:check|solve|replay|convert|simulate|explain.*--network|run.*--dry-run).*",
+    "".join(blocks("sh")),
 )
 
 
 @pytest.mark.parametrize("command", OFFLINE)
 def test_a_documented_command_that_needs_no_network_runs(jcrs, command, tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
-    for text in blocks("yaml"):
-        if named := re.match(r"# (\w+\.yaml)\n", text):
+    for text in (*blocks("yaml"), *blocks("python")):
+        if named := re.match(r"# (\w+\.(?:yaml|py))\n", text):
             Path(named[1]).write_text(text)
     status, _, errors = jcrs(*shlex.split(command, comments=True)[1:])
     assert status == 0, errors

@@ -97,11 +97,12 @@ def execute(args: argparse.Namespace) -> int:
 
 def _experiment(args: argparse.Namespace) -> Experiment:
     from jcrs_ryu.lab import kernel
-    from jcrs_ryu.lab.traffic import MAX_FLOWS
+    from jcrs_ryu.lab.traffic import MAX_FLOWS, MAX_UDP_FLOWS
     from jcrs_ryu.workbench.choices import chosen
     from jcrs_ryu.workbench.comparing import Experiment
 
     workload = _workload(args)
+    most_flows = MAX_UDP_FLOWS if workload == "udp" else MAX_FLOWS
     with located("--schemes"):
         usual = [
             "ecmp",
@@ -120,7 +121,7 @@ def _experiment(args: argparse.Namespace) -> Experiment:
         {**schemes, **({"first-fit": "first-fit"} if args.first_fit else {})},
         _controllers(args.controller),
         workload,
-        None if args.flows is None else options.count("--flows", args.flows, MAX_FLOWS),
+        None if args.flows is None else options.count("--flows", args.flows, most_flows),
         args.flow_sizes,
         offered_load,
         seconds,

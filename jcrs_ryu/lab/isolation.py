@@ -10,6 +10,7 @@ from __future__ import annotations
 import importlib
 import json
 import os
+import resource
 import signal
 import subprocess
 import sys
@@ -28,6 +29,7 @@ from jcrs_ryu.model.errors import InputError, RunError
 SCRATCH = Path("/dev/shm")
 
 _UNSHARE = ("unshare", "--net", "--mount", "--pid", "--fork", "--kill-child", "--mount-proc")
+_MOST_FILES = 65_536
 
 
 def run_isolated(
@@ -137,4 +139,8 @@ def _make_private() -> None:
         dict.fromkeys(("OVS_RUNDIR", "OVS_DBDIR", "OVS_LOGDIR", "OVS_SYSCONFDIR"), str(SCRATCH))
     )
     run("ip", "link", "set", "lo", "up")
+    _, most_files = resource.getrlimit(resource.RLIMIT_NOFILE)
+    resource.setrlimit(
+        resource.RLIMIT_NOFILE, (min(most_files, _MOST_FILES), most_files)
+    )  # A flow takes one.
     requirements.make_mininet_importable()

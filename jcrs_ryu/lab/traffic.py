@@ -16,6 +16,7 @@ from jcrs_ryu.lab.testbed import Testbed
 from jcrs_ryu.model.errors import RunError
 
 MAX_FLOWS = 128  # iperf3's limit.
+MAX_UDP_FLOWS = 4096
 FRAME_BYTES = 1514
 _LONGEST_TEST_SECONDS = 86400
 # iperf3 sends fewer than this on a connection before the test begins.
