@@ -1,4 +1,4 @@
-"""Schemes that give paths, live on fake switches: where traffic goes, and what happens when a scheme fails."""
+"""Schemes that give paths, live on fake switches: where traffic goes, and what happens when one fails."""
 
 from dataclasses import replace
 

@@ -95,7 +95,8 @@ def test_time_may_be_an_arrays_last_axis(line, save):
 
 def sndlib(matrix):
     demands = "".join(
-        f"<demand><source>{NODES[a]}</source><target>{NODES[b]}</target><demandValue>{matrix[a, b]}</demandValue></demand>"
+        f"<demand><source>{NODES[a]}</source><target>{NODES[b]}</target>"
+        f"<demandValue>{matrix[a, b]}</demandValue></demand>"
         for a, b in np.argwhere(matrix)
     )
     return f"<network><meta><unit>MBITPERSEC</unit></meta><demands>{demands}</demands></network>"

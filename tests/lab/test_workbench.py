@@ -27,7 +27,7 @@ def test_the_tutorial_goes_from_a_function_to_real_tcp(jcrs, tmp_path, monkeypat
         status, output, errors = jcrs(*shlex.split(command))
         assert status == 0, errors
     assert "slowdown p50 / p95" in output
-    flows = list(csv.DictReader(Path("tcp/flows.csv").open()))
+    flows = list(csv.DictReader(Path("tcp/flows.csv").read_text().splitlines()))
     assert {row["scheme"] for row in flows} == {"ecmp", "spread.py:route"}
     assert min(float(row["slowdown"]) for row in flows if row["finished"] == "True") > 0.5
     for file in (*Path("tcp").glob("*.csv"), *Path("day").glob("*.csv")):

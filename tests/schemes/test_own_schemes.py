@@ -1,4 +1,4 @@
-"""A user's scheme in `jcrs solve`: what it is given, what is made of its answer, and how its faults are told."""
+"""A user's scheme in `jcrs solve`: what it is given, what its answer does, and how its faults are told."""
 
 import json
 import textwrap
@@ -66,7 +66,8 @@ def test_it_sees_parallel_links_as_one_edge_and_a_session_without_limit_at_its_f
         ("{name: x, source: a, destination: c, weight: 3}, {name: y, source: b, destination: c}", [15, 5]),
         ("{name: x, source: a, destination: c, priority: 1}, {name: y, source: b, destination: c}", [20, 0]),
         (
-            "{name: x, source: a, destination: c, alpha: inf}, {name: y, source: b, destination: c, alpha: inf}",
+            "{name: x, source: a, destination: c, alpha: inf}, "
+            "{name: y, source: b, destination: c, alpha: inf}",
             [10, 10],
         ),
         (

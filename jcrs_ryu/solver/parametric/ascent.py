@@ -147,7 +147,7 @@ class Ascent:
         return payers
 
     def routing(self, inverts: bool = True) -> Routing:
-        """Return the splits that carry the rates. Unless it `inverts`, they have the last pivots' rounding."""
+        """Return the splits that carry the rates. Unless it `inverts`, they have the pivots' rounding."""
         graph, demand = self._arrays.graph, self._arrays.demand
         if inverts:
             self._invert()
