@@ -6,7 +6,7 @@ import logging
 import math
 import os
 import re
-from collections.abc import Iterable, Iterator, Mapping
+from collections.abc import Iterable, Iterator, Mapping, Sized
 from itertools import islice
 from pathlib import Path
 from typing import Any
@@ -60,7 +60,7 @@ def series_of(items: Iterable[Any], scenario: Scenario) -> Series:
             keys = square if named is None else np.array(named, int)
             yield from matrices([(str(number), place, values.ravel())], keys, scenario, place, hints, "bit/s")
 
-    return Series(read(), len(items) if hasattr(items, "__len__") else None)
+    return Series(read(), len(items) if isinstance(items, Sized) else None)
 
 
 def _in_file(file: str, scenario: Scenario, hints: Hints) -> Series | None:

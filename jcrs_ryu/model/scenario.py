@@ -123,8 +123,8 @@ class Scenario:
             raise InputError(
                 "priority and max_delay are for wired links only; remove them, or the interference"
             )
-        kind = self.settings.scheme_kind
-        if self.interference and kind.has_sessions and kind.routes != "joint":
+        scheme = self.settings.scheme_kind
+        if self.interference and scheme.has_sessions and scheme.routes != "joint":
             raise InputError(f"the scheme {self.settings.scheme} is for wired links only; use jcrs or ecmp")
         require_distinct("port", (f"{a.source}:{a.source_port}" for a in self.arcs.values() if a.source_port))
 

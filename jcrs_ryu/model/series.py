@@ -26,7 +26,7 @@ class Matrix(NamedTuple):
         keys, demands_bps = keys[kept], demands_bps[kept]
         if (keys[1:] <= keys[:-1]).any():
             keys, places = np.unique(keys, return_inverse=True)
-            demands_bps = np.bincount(places, demands_bps)
+            demands_bps = np.asarray(np.bincount(places, demands_bps), float)
         return cls(label, keys, demands_bps)
 
     def pairs(self, nodes: Sequence[str]) -> list[tuple[str, str]]:

@@ -93,7 +93,10 @@ def _paths(own: Any, pair: Pair, topology: Topology) -> list[tuple[list[int], fl
             f"it gave {reprlib.repr(own)}; give {{path: share}}, with each path a tuple of nodes"
         )
     for path, share in own.items():
-        if not ((type(share) is float or isinstance(share, Real)) and -_NEGLIGIBLE_SHARE <= share < math.inf):
+        if not (
+            (type(share) is float or isinstance(share, Real))
+            and -_NEGLIGIBLE_SHARE <= float(share) < math.inf
+        ):
             raise InputError(f"the path {path!r} has the share {share!r}; it must be a number from 0 to 1")
     if abs((total := sum(own.values())) - 1) > _SUM_TOLERANCE:
         raise InputError(f"its shares add up to {float(total):g}; they must add up to 1")

@@ -41,7 +41,7 @@ class Routes(Mapping[Pair, Mapping[Path, float]]):
         """Return each link's load, given each pair's demand."""
         owners, shares, starts, links = self.paths
         rates_bps = np.repeat(demands_bps[owners] * shares, starts[1:] - starts[:-1])
-        return np.bincount(links, rates_bps, len(self.network.links))
+        return np.asarray(np.bincount(links, rates_bps, len(self.network.links)), float)
 
     def delivered_bps(self, demands_bps: Floats, utilisations: Floats) -> float:
         """Return what arrives in all, if each path loses what its fullest link cannot carry of its load."""

@@ -37,7 +37,9 @@ class Bench:
     def sample(self, share, mbps=8):
         """Return the request to the solver, after a sample that shows the flow."""
         heavy, usage_bps = {self.tag: {self.flow: share}}, {self.tag: mbps * 1e6}
-        self.measured = Measurements(Rates(taken_at=0), usage_bps=usage_bps, demand_bps=usage_bps, heavy=heavy)
+        self.measured = Measurements(
+            Rates(taken_at=0), usage_bps=usage_bps, demand_bps=usage_bps, heavy=heavy
+        )
         self.placement.admit(self.measured, self.view, Routes())
         return self.follow(None)
 

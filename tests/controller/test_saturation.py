@@ -29,7 +29,10 @@ class Bench:
             sent = Rate(latest_bps=bps, read_at=self.now, seconds=1, bits=bps, packets=bps / frame_bits)
             rates = Rates({LINK: sent}, {HOST_PORT: Rate(latest_bps=bps / (1 - loss)), LINK: Rate()})
             measured = Measurements(
-                rates, {LINK: Delay(0, 0.05 * is_queued)}, usage_bps={0: bps / (1 - loss)}, paths={0: {LINK: 1}}
+                rates,
+                {LINK: Delay(0, 0.05 * is_queued)},
+                usage_bps={0: bps / (1 - loss)},
+                paths={0: {LINK: 1}},
             )
             self.learned = self.learner.update(self.view, measured, self.now)
             self.take(known_bps := self.learned.capacities_bps.get(LINK))

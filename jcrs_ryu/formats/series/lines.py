@@ -61,7 +61,7 @@ def _are_numbers(cells: list[str]) -> bool:
 
 def _named_keys(header: list[str], scenario: Scenario) -> np.ndarray | None:
     """Return the keys of the pairs that a header names, after any columns for the time."""
-    keys, found = Keys(scenario), []
+    keys, found = Keys(scenario), list[int]()
     for cell in header:
         own = []
         for gap in _BETWEEN_ENDS.finditer(cell):

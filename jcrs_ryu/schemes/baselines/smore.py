@@ -21,7 +21,8 @@ def route(graph: nx.DiGraph, demands: Demands, count: int) -> Paths:
     columns = [(pair, path) for pair in demands for path in likeliest(graph, pair, count)]
     pair_rows = {pair: row for row, pair in enumerate(demands)}
     edge_rows = {edge: row for row, edge in enumerate(graph.edges, len(demands))}
-    starts, rows, values = [], [], []
+    starts, values = [], []
+    rows: list[int] = []
     for pair, path in columns:
         starts.append(len(rows))
         rows += [pair_rows[pair], *(edge_rows[edge] for edge in edges_of(path))]

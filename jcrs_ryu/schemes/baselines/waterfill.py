@@ -8,7 +8,7 @@ are what each path got. B4's rounding of shares to quarters is left to the bucke
 from __future__ import annotations
 
 import contextlib
-from collections import Counter, defaultdict
+from collections import defaultdict
 
 import networkx as nx
 
@@ -21,7 +21,7 @@ def route(graph: nx.DiGraph, demands: Demands) -> Paths:
     free_bps = {(a, b): bps for a, b, bps in graph.edges(data="capacity_bps")}
     rising: dict[Pair, tuple[Path, float]] = {}  # Each one's path, and the level at which it took that.
     users: dict[Pair, set[Pair]] = defaultdict(set)
-    got_bps: dict[Pair, Counter[Path]] = {pair: Counter() for pair in demands}
+    got_bps: dict[Pair, dict[Path, float]] = {pair: defaultdict(float) for pair in demands}
     full: set[Pair] = set()
 
     def start(pair: Pair, path: Path, level_bps: float) -> None:
@@ -32,7 +32,7 @@ def route(graph: nx.DiGraph, demands: Demands) -> Paths:
 
     def freeze(pair: Pair, level_bps: float) -> None:
         path, since_bps = rising.pop(pair)
-        got_bps[pair][path] += max(level_bps - since_bps, 0)  # type: ignore[arg-type]
+        got_bps[pair][path] += max(level_bps - since_bps, 0)
         for edge in edges_of(path):
             users[edge].remove(pair)
             free_bps[edge] -= level_bps
