@@ -132,7 +132,7 @@ def test_bash_accepts_the_completion_script(jcrs):
 
 
 def test_running_out_of_memory_is_one_line(jcrs, monkeypatch):
-    monkeypatch.setattr("jcrs_ryu.plan.planners.to_arrays", lambda _: bytearray(2**60))
+    monkeypatch.setattr("jcrs_ryu.plan.planner.to_arrays", lambda _: bytearray(2**60))
     status, _, errors = jcrs("solve", "b4")
     assert (status, errors.count("\n"), "out of memory" in errors) == (1, 1, True)
 

@@ -78,7 +78,7 @@ def test_delayed_links_carry_split_bbr_flows_and_short_transfers_through_faults(
     assert min(found["idle"]) >= 0.04
     assert found["sockets"].count(" bbr ") >= 16
     # 300 kB at 6 Mbit/s, over both paths, is the least that a transfer could take.
-    assert [finished and seconds > 0.4 for seconds, finished in found["completions"]] == [True, True]
+    assert [finished and seconds > 0.4 for seconds, finished, *_ in found["completions"]] == [True, True]
     assert not re.search("ERROR|Traceback", found["log"])
 
 

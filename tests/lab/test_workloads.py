@@ -110,8 +110,8 @@ def test_compare_times_short_transfers_beside_long_flows(tmp_path):
 def test_transfers_over_a_failed_link_are_counted_as_unfinished():
     scenario = replace(ONE_LINK, events=(Event(0.001, "fail", "1->2"),))
     measured = run_trial(scenario, Load(seconds=1, short_transfers={"a": 3}, warm_up_seconds=0))
-    assert [finished for _, finished in measured.completions] == [False] * 3
-    assert all(seconds >= 10 for seconds, _ in measured.completions)
+    assert [own.finished for own in measured.completions] == [False] * 3
+    assert all(own.seconds >= 10 for own in measured.completions)
 
 
 def seen_by_a_remote_controller():

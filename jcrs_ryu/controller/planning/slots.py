@@ -132,7 +132,10 @@ class GuardedSlots:
 
     def _fallback(self, request: Request, culprit: str, cause: str) -> Outcome:
         """A scheme's last routes stay on a changed network too. Routing drops those that have lost a link."""
-        if self._good and (culprit == "scheme" or self._good.request.fabric == request.fabric):
+        has_paths = culprit == "scheme" and self._good and self._good.nominal.rates_bps
+        if self._good and (
+            has_paths or (culprit == "solver" and self._good.request.fabric == request.fabric)
+        ):
             outcome, remedy = self._good, "the last good plan stays"
         else:
             idle = best_plan(Problem(request.nominal.network, ()), Settings())

@@ -40,7 +40,7 @@ class PlanCheck:
     ) -> list[Finding]:
         """Return what is wrong with the plan."""
         found = self._unplanned.of(_unplanned(scenario, view) if request else (), now)
-        is_stale = request and not (outcome and outcome.request == request)
+        is_stale = request and not (outcome and (outcome.request == request or outcome.failures))
         if self._stale.of([id(outcome and outcome.request)] if is_stale else [], now):
             problem = (
                 "the plan is stale: the solver has not answered since the network or its traffic changed"
