@@ -17,7 +17,7 @@ def dask_client(scheduler: str) -> Iterator[Any]:
     import distributed
 
     try:
-        client = distributed.Client(scheduler, timeout=10, set_as_default=False)
+        client = distributed.Client(scheduler, timeout=10)
     except (OSError, ValueError) as error:
         raise RunError(f"cannot reach a Dask scheduler at {scheduler}: {error}") from None
     with client:
