@@ -5,6 +5,7 @@ from __future__ import annotations
 from collections.abc import Iterable, Mapping
 from dataclasses import dataclass, replace
 from functools import cached_property
+from itertools import islice
 from typing import NamedTuple
 
 from jcrs_ryu.controller import tuning
@@ -110,8 +111,14 @@ class NetworkView:
         return Stream(dpids[session.source], self.resources[dpids[session.destination]].route_id, bps)
 
     def counts_pairs(self, tag: int) -> bool:
-        """Say whether a session's source switch counts its traffic even without a meter."""
-        return self.can_sample(tag) and not self.by_tag[tag][0].session.selectors
+        """Say whether a session's source switch counts its traffic even without a meter.
+
+        It counts pairs of hosts, so not a session that has selectors, or whose hosts count towards another.
+        """
+        bound = self.by_tag[tag][0]
+        pairs = (Pair(sender, receiver) for sender in bound.senders for receiver in bound.receivers)
+        is_own = all(self.tag_of(pair) == tag for pair in islice(pairs, 1))
+        return self.can_sample(tag) and is_own and not bound.session.selectors
 
     def can_sample(self, tag: int) -> bool:
         """Say whether a session's source switch has a table to copy its packets from."""
