@@ -59,7 +59,8 @@ class FixedPaths(FixedRoutes):
 
     def loads(self, rates: Floats) -> Floats:
         """Return the load on each link."""
-        return np.bincount(self._link, self._share * rates[self._session], len(self.graph.tail))
+        loads = np.bincount(self._link, self._share * rates[self._session], len(self.graph.tail))
+        return np.asarray(loads, float)
 
     def sums(self, values: Floats) -> Floats:
         """Return each session's sum of the links' values along its paths, as a mean by its traffic."""
