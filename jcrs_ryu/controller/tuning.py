@@ -287,7 +287,8 @@ FEW_FLOWS_SLACK_SHARE = 0.05
 # for the room that uneven hashing needs.
 DETOUR_SLACK_SHARE = -0.07
 # Many flows are slowed while their round trip queues for longer than this, which is two of their meter's
-# bursts. They give up at most this share, since the queue may be other traffic's.
+# bursts. They give up at most this share, since the queue may be other traffic's. Beside light
+# traffic they keep only the queue that marks a link as full.
 TARGET_QUEUE_SECONDS, MOST_DEBT_SHARE = 0.08, 0.08
 # A lower class borrows nothing, so it stays only as far below as keeps the higher class's queue empty.
 YIELDING_SLACK_SHARE = -0.035

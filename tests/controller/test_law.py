@@ -88,6 +88,13 @@ def test_many_flows_run_up_a_bounded_debt_while_their_round_trip_queues_and_then
     assert mbps([130] * 2, Mix()) == [10.5, 10.5]
 
 
+@pytest.mark.parametrize(("wanted", "allowed"), [(0, 10), (0.1, 9.85)])
+def test_many_flows_keep_a_shorter_queue_while_a_light_session_waits_in_it(wanted, allowed):
+    bench, targets = Bench(), {**HALVES, "c": 0.1}
+    traffic = {"mixes": {"a": MANY}, "light": {"c": (wanted, 0)}, "delays": {LINK: Delay(0, 0.06)}}
+    assert [bench.mbps(targets, 20, **traffic) for _ in range(2)] == [10, allowed]
+
+
 def test_a_debt_outlasts_a_higher_plan():
     bench, queued = (
         Bench(),

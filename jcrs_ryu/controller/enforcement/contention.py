@@ -26,6 +26,7 @@ class SharedLink(NamedTuple):
         backlogged: The class's backlogged sessions, with the share of each one's traffic that crosses it.
         backlogged_bps: What those would put on it at their target rates.
         yields: A higher class is sending on it.
+        has_light: A light session of the class is, for which its queue is only a delay.
     """
 
     capacity_bps: float
@@ -35,6 +36,7 @@ class SharedLink(NamedTuple):
     backlogged: Mapping[int, float] = {}
     backlogged_bps: float = 0.0
     yields: bool = False
+    has_light: bool = False
 
     @property
     def is_bottleneck(self) -> bool:
@@ -68,7 +70,8 @@ def _seen_by(
     measured: Measurements,
 ) -> SharedLink:
     """A higher class and a minimum are promises. An equal is left what it sustains, and others nothing."""
-    backlogged, load_bps, reserved_bps, yields = {}, link.load_bps, link.reserved_bps, False
+    backlogged, load_bps, reserved_bps = {}, link.load_bps, link.reserved_bps
+    yields = has_light = False
     for tag in shares.keys() & targets_bps.keys():
         other, share = view.by_tag[tag][0].session, shares[tag]
         if other.priority == priority and measured.is_backlogged(tag):
@@ -79,10 +82,18 @@ def _seen_by(
             reserved_bps += share * wanted_bps
             load_bps += share * max(wanted_bps - measured.sessions.get(tag, Rate()).latest_bps, 0.0)
         elif other.priority == priority:
+            has_light |= measured.demand_bps.get(tag, 0.0) > 0
             reserved_bps += share * min(measured.sustained_bps.get(tag, 0.0), targets_bps[tag])
     backlogged_bps = sum(share * targets_bps[tag] for tag, share in backlogged.items())
     return SharedLink(
-        link.capacity_bps, link.is_guess, load_bps, reserved_bps, backlogged, backlogged_bps, yields
+        link.capacity_bps,
+        link.is_guess,
+        load_bps,
+        reserved_bps,
+        backlogged,
+        backlogged_bps,
+        yields,
+        has_light,
     )
 
 

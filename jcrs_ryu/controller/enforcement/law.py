@@ -71,7 +71,7 @@ class Law:
                 account = before.get(tag, _Account(read_at, base_bps, 0.0))
                 if read_at > account.read_at:
                     loan_bps = account.loan_beside(base_bps)
-                    least_bps = _least_loan_bps(tag, base_bps, loan_bps, view, measured)
+                    least_bps = _least_loan_bps(tag, base_bps, loan_bps, links, view, measured)
                     loan_bps = max(loan_bps + _room_bps(tag, target_bps, links, measured), least_bps)
                     usable_bps = min(capacity_bps, view.max_rate_bps(tag)) - base_bps
                     account = _Account(read_at, base_bps, min(loan_bps, max(usable_bps, 0.0)))
@@ -99,12 +99,18 @@ def _slack(tag: int, links: Sequence[SharedLink], measured: Measurements) -> flo
 
 
 def _least_loan_bps(
-    tag: int, base_bps: float, loan_bps: float, view: NetworkView, measured: Measurements
+    tag: int,
+    base_bps: float,
+    loan_bps: float,
+    links: Sequence[SharedLink],
+    view: NetworkView,
+    measured: Measurements,
 ) -> float:
     """A smooth session runs up a debt while its round trip queues for too long, and then repays it."""
     if not _is_smooth(tag, measured):
         return 0.0
-    spare_seconds = tuning.TARGET_QUEUE_SECONDS
+    has_light = any(link.has_light for link in links)
+    spare_seconds = tuning.FULL_QUEUE_SECONDS if has_light else tuning.TARGET_QUEUE_SECONDS
     for link, share in measured.paths.get(tag, {}).items():
         for direction in (link, view.links.get(link, link)):
             spare_seconds -= share * measured.delays.get(direction, Delay()).queue_seconds
