@@ -15,6 +15,7 @@ from functools import partial
 from pathlib import Path
 from typing import TYPE_CHECKING, Any, Callable, TextIO
 
+from jcrs_ryu.cluster.joining import OPTIONS, join
 from jcrs_ryu.controller.planning.slots import GuardedSlots, Outcome, Request
 from jcrs_ryu.controller.tuning import REFINING_SHARE
 from jcrs_ryu.endpoints import api_token, listen_for_http
@@ -24,6 +25,7 @@ from jcrs_ryu.model.errors import InputError, RunError, located
 from jcrs_ryu.model.scenario import Scenario
 from jcrs_ryu.openflow.driver import Status
 from jcrs_ryu.openflow.fail_modes import standalone_bridges
+from jcrs_ryu.openflow.in_band import in_band_switches
 from jcrs_ryu.openflow.shapers import Shapers
 from jcrs_ryu.openflow.timers import FAIL_MODE_SECONDS, SHAPER_SECONDS
 from jcrs_ryu.openflow.transport.framework import (
@@ -95,6 +97,7 @@ class JcrsApp(App):
         try:
             if reload is None:  # A manager started us, and can pass nothing but the environment.
                 http, state_file = _configured_http(), _configured_state_file()
+                member = member or _configured_member(http)
             self._store = ConfigStore(scenario or self._reload(), state_file, member)
             self._store.openflow = openflow or _configured_openflow()
             # The lab's agent cannot reach the dashboard's socket, which is outside the lab.
@@ -125,6 +128,12 @@ class JcrsApp(App):
             from jcrs_ryu.web.serving import serve
 
             hub.spawn(serve, self._store, listener, api_token(), off_the_hub if IS_GREEN else None)
+
+    def stop(self) -> None:
+        """Let a standby lead at once. A manager calls this as it ends."""
+        if self._member:
+            self._member.resign()
+        super().stop()
 
     @property
     def receiver(self) -> ControlLoop:
@@ -187,8 +196,10 @@ class JcrsApp(App):
         try:
             off_the_hub(self._store.rebase, self._reload())
         except InputError as error:
+            self._store.reload_error = str(error)
             logger.error("the scenario was not reloaded, and the old one stays: %s", error)
         else:
+            self._store.reload_error = ""
             logger.info("the scenario was reloaded")
 
     def _election_loop(self, member: Member) -> None:
@@ -208,6 +219,9 @@ class JcrsApp(App):
                 if now >= due_at or topology.links_found != links_found:
                     links_found, due_at = topology.links_found, now + FAIL_MODE_SECONDS
                     self._post(controller.fail_modes_read, standalone_bridges(ports))
+                    self._post(
+                        controller.in_band_read, in_band_switches(self._loop.driver.addresses(), ports)
+                    )
             except OSError as error:
                 logger.warning("cannot read the ports' shapers or the bridges' fail modes: %s", error)
             hub.sleep(SHAPER_SECONDS)
@@ -248,6 +262,13 @@ class JcrsApp(App):
 def _configured_http() -> socket.socket | None:
     address = os.environ.get("JCRS_HTTP")
     return listen_for_http(address, "JCRS_HTTP") if address else None
+
+
+def _configured_member(http: socket.socket | None) -> Member | None:
+    def variable(option: str) -> str:
+        return "JCRS_" + option.upper()
+
+    return join({option: os.environ.get(variable(option)) or None for option in OPTIONS}, http, variable)
 
 
 def _configured_openflow() -> tuple[str, int]:

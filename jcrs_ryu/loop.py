@@ -124,13 +124,17 @@ class ControlLoop:
         snapshot = self.controller.snapshot(
             status.settled, driver.counts, self._slot_seconds, now, driver.findings
         )
-        findings = (*self._role_findings(), *(snapshot.findings if self._is_leading else ()))
+        findings = (*self._own_findings(), *(snapshot.findings if self._is_leading else ()))
         store.snapshot = replace(
             snapshot, findings=findings, is_leading=self._is_leading, connections=len(self._roles.datapaths)
         )
 
-    def _role_findings(self) -> Iterator[Finding]:
+    def _own_findings(self) -> Iterator[Finding]:
+        """Yield what is wrong with this controller's scenario or its role, which a standby reports too."""
         group = self._store.group
+        if error := self._store.reload_error:
+            problem = f"the scenario was not reloaded, and the old one stays: {error}"
+            yield Finding(problem, "mend the file, try it with `jcrs check --against`, and reload again")
         if group and group.trouble:
             yield Finding(group.trouble, "until that is mended the switches forward, but nobody new can lead")
         if self._roles.rival is not None:
@@ -138,8 +142,13 @@ class ControlLoop:
                 f"another controller has taken switch {self._roles.rival:x}, so this one stands by",
                 "stop one of the two, or start both with the same --etcd",
             )
-        if group and (unfenced := self._roles.unfenced):
+        if unfenced := self._roles.unfenced:
+            names, other = (
+                listing(map("{:x}".format, unfenced)),
+                "an old leader" if group else "another controller",
+            )
             yield Finding(
-                f"switch {listing(map('{:x}'.format, unfenced))} has no roles, and obeys an old leader too",
+                f"switch {names} has no roles that work, and obeys {other} too",
                 "only another switch or firmware has them",
+                is_fault=bool(group),
             )

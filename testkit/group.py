@@ -37,14 +37,14 @@ class _Process:
 
 
 class EtcdServer(_Process):
-    def __init__(self, folder):
+    def __init__(self, folder, *options):
         assert shutil.which("etcd"), "etcd is missing; tests/run.sh fetches it"
         self.port = free_port()
         self.url, peer = f"http://127.0.0.1:{self.port}", f"http://127.0.0.1:{free_port()}"
         urls = {"listen-client": self.url, "advertise-client": self.url}
         urls.update({"listen-peer": peer, "initial-advertise-peer": peer})
         flags = [f"--{kind}-urls={url}" for kind, url in urls.items()]
-        command = ["etcd", f"--data-dir={folder}/etcd", f"--initial-cluster=default={peer}", *flags]
+        command = ["etcd", f"--data-dir={folder}/etcd", f"--initial-cluster=default={peer}", *flags, *options]
         super().__init__(command, folder / "etcd.log")
 
     def start(self):

@@ -1,6 +1,7 @@
-"""What a fake switch cannot do. The profiles follow vendors' documents; none was taken from a device."""
+"""What a fake switch cannot do. BOFUSS's profile is from running it, and the rest from vendors' documents."""
 
-from dataclasses import dataclass
+from collections.abc import Container
+from dataclasses import dataclass, replace
 from functools import cached_property
 
 
@@ -10,6 +11,9 @@ class Limits:
 
     With a `first_table`, table 0 is read-only and leads there, and the later tables are numbered from 200.
     The counters of the replies in `stale_listings` are brought up to date each `refresh_seconds`.
+    Its `pipeline` may be "narrow", and take few fields, or "closed", and take no flow, until table features
+    are written. Its `roles` may be "stale", to refuse every claim. With `refill_seconds` its meters get their
+    tokens in steps, and a change empties them.
     """
 
     version: int = 4
@@ -35,9 +39,19 @@ class Limits:
     sets_in_port: bool = True
     chains_groups: bool = True
     tells_liveness: bool = False
-    roles: bool = True
+    roles: object = True
     stale_listings: tuple = ()
     refresh_seconds: float = 0
+    group_with_goto: bool = True
+    metadata: bool = True
+    cookies: bool = True
+    flows: int = 2**20
+    vlans: Container = range(4095)
+    pipeline: str = "fixed"
+    round_robin: bool = False
+    select_liveness: bool = True
+    pktps: bool = True
+    refill_seconds: float = 0
 
     @cached_property
     def table_ids(self):
@@ -45,16 +59,40 @@ class Limits:
         return (self.first_table, *range(200, 198 + self.tables)) if self.first_table else range(self.tables)
 
 
+_HARDWARE = Limits(sets_in_port=False, tcp_flags=False)
+_ARUBA = replace(
+    _HARDWARE,
+    group_with_goto=False,
+    metadata=False,
+    round_robin=True,
+    chains_groups=False,
+    weights=False,
+    meters=1022,
+    vlans=range(1, 200),
+)
 PROFILES = {
     "Open vSwitch, 1.3": Limits(),
     "Open vSwitch, 1.5": Limits(version=6),
     "another with 1.5": Limits(version=6, selection=False, watches=False),
-    "Pica8": Limits(sets_in_port=False, weights=False, groups=512, buckets=32),
-    "Aruba": Limits(
-        tables=6, first_table=100, sets_in_port=False, chains_groups=False, weights=False, meters=1022
+    "BOFUSS": replace(
+        _HARDWARE,
+        tables=64,
+        groups=255,
+        meters=256,
+        pktps=False,
+        refill_seconds=1.0,
+        round_robin=True,
+        select_liveness=False,
+        roles="stale",
     ),
-    "Dell": Limits(tables=1, failover=False, sets_in_port=False, group_counters=False, late=True),
-    "NoviFlow": Limits(tables=60, sets_in_port=False, meter_step=100),
-    "NoviFlow, packets only": Limits(tables=60, kbps=False, advertises=False),
-    "Zodiac FX": Limits(tables=10, groups=0, meters=8),
+    # It flattens its tables into one TCAM. To refuse a goto is stricter.
+    "Pica8": replace(_HARDWARE, goto=False, weights=False, groups=512, buckets=32),
+    "Aruba": replace(_ARUBA, tables=6, first_table=100),
+    "Aruba, custom pipeline": replace(_ARUBA, tables=12, pipeline="narrow"),
+    "Dell OS10": replace(_HARDWARE, tables=1, goto=False, groups=0, meters=0, cookies=False, late=True),
+    "Catalyst 9000": replace(_HARDWARE, tables=9, pipeline="closed"),
+    "Allied Telesis": replace(_HARDWARE, vlans=frozenset(range(4095)) - {4090}),
+    "NoviFlow": replace(_HARDWARE, tables=60, meter_step=100),
+    "NoviFlow, packets only": replace(_HARDWARE, tables=60, kbps=False, advertises=False),
+    "Zodiac FX": replace(_HARDWARE, tables=10, groups=0, meters=8, flows=480),
 }

@@ -3,6 +3,7 @@
 import struct
 
 from testkit import packets, wire
+from testkit.refusals import NARROW_FIELDS
 from testkit.wire import RefusedError
 
 ALL_ONES = 2**64 - 1
@@ -76,7 +77,9 @@ def _group_counters(switch, request):
 def _group_features(switch, _):
     groups = switch.limits.groups if switch.limits.advertises else 2**20
     kinds = 0b0101 | 0b0010 * bool(switch.limits.groups) | 0b1000 * switch.limits.failover
-    yield struct.pack("!II4I16x", kinds, 0, 4, groups, 4, groups)
+    yield struct.pack(
+        "!II4I16x", kinds, 0b0101 | 0b0010 * switch.limits.select_liveness, 4, groups, 4, groups
+    )
 
 
 def _meters(switch, _):
@@ -92,20 +95,24 @@ def _meter_counters(switch, _):
 def _meter_features(switch, _):
     limits = switch.limits
     count = limits.meters if limits.advertises else 2**20
-    features = struct.pack("!IIIBB2x", count, 2, 0b1110 | (limits.kbps or not limits.advertises), 1, 0)
+    features = struct.pack(
+        "!IIIBB2x", count, 2, 0b1100 | 0b0010 * limits.pktps | (limits.kbps or not limits.advertises), 1, 0
+    )
     yield features + bytes(8 * (switch.version == 6))
 
 
 def _table_features(switch, _):
     size = switch.limits.table_size if switch.limits.advertises else 2**20
-    ids = switch.limits.table_ids
+    ids = switch.written_tables or switch.limits.table_ids
+    is_narrow = switch.limits.pipeline == "narrow" and not switch.written_tables
+    matched = [(8, b"".join(struct.pack("!HBB", 0x8000, n << 1, 4) for n in NARROW_FIELDS))] * is_narrow
     for table in sorted({0, *ids}):
         later = bytes(other for other in ids if other > table and switch.limits.goto)
         # Goto, and in a table that takes flows also apply-actions and meter.
         instructions = b"".join(struct.pack("!HH", kind, 4) for kind in ((1, 4, 6) if table in ids else (1,)))
         properties = b"".join(
             wire.padded(struct.pack("!HH", kind, 4 + len(body)) + body)
-            for kind, body in ((0, instructions), (2, later))
+            for kind, body in ((0, instructions), (2, later), *matched)
         )
         yield struct.pack("!HB57xI", 64 + len(properties), table, size) + properties
 

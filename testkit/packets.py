@@ -7,7 +7,7 @@ from functools import lru_cache
 BROADCAST = "ff:ff:ff:ff:ff:ff"
 # OXM field numbers.
 IN_PORT, ETH_DST, ETH_SRC, ETH_TYPE, IP_PROTO, IPV4_SRC, IPV4_DST = 0, 3, 4, 5, 10, 11, 12
-VLAN_VID, VLAN_PCP, IP_DSCP = 6, 7, 8
+METADATA, VLAN_VID, VLAN_PCP, IP_DSCP = 2, 6, 7, 8
 IPV6_SRC, IPV6_DST, ICMPV6_TYPE, TCP_FLAGS = 26, 27, 29, 42
 TCP_SRC, TCP_DST, UDP_SRC, UDP_DST = 13, 14, 15, 16
 
@@ -93,6 +93,8 @@ def fields(frame, in_port):
     spans.update(dict.fromkeys((TCP_SRC, UDP_SRC), (start, start + 2)))
     spans.update(dict.fromkeys((TCP_DST, UDP_DST), (start + 2, start + 4)))
     found = {field: int.from_bytes(frame[a:b], "big") for field, (a, b) in spans.items()}
+    if frame[12:14] == b"\x08\x00" and int.from_bytes(frame[20:22], "big") & 0x3FFF:  # A fragment.
+        found.update(dict.fromkeys((TCP_SRC, TCP_DST, UDP_SRC, UDP_DST), 0))
     found[IP_DSCP] = int.from_bytes(frame[14:16], "big") >> (6 if start == 54 else 2) & 63
     return {IN_PORT: in_port, VLAN_VID: 0 if vlan is None else 0x1000 | vlan, **pcp, **found}
 

@@ -8,7 +8,9 @@ from collections import Counter
 from jcrs_ryu.controller.planning.slots import GuardedSlots
 from jcrs_ryu.formats import scenario_yaml
 from jcrs_ryu.loop import TICK_SECONDS, ControlLoop
+from jcrs_ryu.openflow.rules import Flow, FlowKey, match
 from jcrs_ryu.openflow.transport.framework import ofproto_parser
+from jcrs_ryu.openflow.wire.versions import codec_for
 from jcrs_ryu.web.store import ConfigStore
 from testkit import packets, wire
 from testkit.connection import Connection
@@ -75,6 +77,7 @@ class Rig(Fabric):
         for dpid in self.switches:
             self.connect(dpid)
         self.settle()
+        self.run(max(switch.limits.refill_seconds for switch in self.switches.values()))
         for host in self.hosts:
             self.announce(host)
         self.settle()
@@ -216,6 +219,11 @@ class Rig(Fabric):
             self._delivered.update(dict.fromkeys(journey.hops, self.packet_bytes))
             self._delivered[nodes[source], nodes[destination]] += self.packet_bytes * len(journey.hosts)
             destination.received.clear()
+
+    def add_foreign_flow(self, dpid, priority, cookie=7, output=1, **fields):
+        """Put a flow into a switch's first table, as another app would."""
+        switch, key = self.switches[dpid], FlowKey(0, priority, match(**fields))
+        switch.apply(codec_for(switch.version).change(key, Flow(output=output, cookie=cookie), False))
 
     def meters_kbps(self, dpid):
         """The rates of the meters that sessions pass."""

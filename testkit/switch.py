@@ -6,7 +6,7 @@ from collections import Counter
 from dataclasses import replace
 from typing import NamedTuple
 
-from testkit import listings, packets, wire
+from testkit import listings, packets, refusals, wire
 from testkit.hardware import Limits
 from testkit.table import Table
 from testkit.wire import RefusedError
@@ -47,6 +47,8 @@ class FakeSwitch:
         self._put_off, self._listed = [], {}
         self.port_status, self.reported_down, self.unparsable_packet_ins = "sent", set(), False
         self._interfaces = {}
+        # The fields that each table matches, once table features have been written.
+        self.written_tables, self._turns = None, Counter()
 
     @property
     def version(self):
@@ -123,12 +125,16 @@ class FakeSwitch:
         """Run the pipeline, and return the ports that the frame leaves by, each with its copy."""
         packet, table, outputs = Packet(frame, in_port), self.limits.table_ids[0], []
         self.count(in_port, "in", frame)
-        while table in self.flows and (flow := self.flows[table].flow_for(packet.frame, packet.in_port)):
+        mark = 0
+        while table in self.flows and (
+            flow := self.flows[table].flow_for(packet.frame, packet.in_port, mark)
+        ):
             packets_seen, bytes_seen = self.counts(flow)
             self._flow_counts[flow.key] = packets_seen + 1, bytes_seen + len(packet.frame)
             if flow.meter is not None and not self._admit(self.meters[flow.meter], packet.frame):
                 break
             packet, table = self._act(flow.actions, packet, flow, outputs), flow.goto
+            mark = flow.metadata or mark
         if not outputs:
             return []
         outputs = [
@@ -150,7 +156,7 @@ class FakeSwitch:
         """Apply actions, and return the packet as they leave it. A group works on a copy."""
         for action, argument in actions:
             if action == wire.GROUP:
-                self._act(self._bucket_actions(self.groups[argument], packet.frame), packet, flow, outputs)
+                self._act(self._bucket_actions(argument, packet.frame), packet, flow, outputs)
             elif action != wire.OUTPUT:
                 packet = changed(packet, action, argument)
             elif argument == wire.CONTROLLER:
@@ -207,7 +213,7 @@ class FakeSwitch:
         if not self.limits.roles:
             raise RefusedError(1, 1)  # BAD_TYPE
         if role in (MASTER, SLAVE):
-            if self.generation is not None and generation < self.generation:
+            if self.limits.roles == "stale" or (self.generation is not None and generation < self.generation):
                 raise RefusedError(11, 0)  # STALE
             self.generation = generation
         self.role = role or self.role
@@ -225,20 +231,23 @@ class FakeSwitch:
         self.traffic[port, side, "packets"] += 1
 
     def packet_in(self, frame, in_port, table, cookie):
-        head = struct.pack("!IHBBQ", 0xFFFFFFFF, len(frame), 1, table, cookie)
+        head = struct.pack("!IHBBQ", 0xFFFFFFFF, len(frame), 1, table, cookie * self.limits.cookies)
         body = head + struct.pack("!HHII4x2x", 1, 12, 0x80000004, in_port) + frame
         self._send(wire.PACKET_IN, 0, b"" if self.unparsable_packet_ins else body)
 
-    def _bucket_actions(self, group, frame):
+    def _bucket_actions(self, number, frame):
         """Hash to a slot by weight, then take the next live bucket, as Open vSwitch does."""
-        buckets = group.buckets
+        group, limits = self.groups[number], self.limits
+        buckets, is_watching = group.buckets, limits.select_liveness or group.kind != wire.SELECT
         slots, hashed = range(len(buckets)), 0
         if group.kind == wire.SELECT:
             slots = [n for n, bucket in enumerate(buckets) for _ in range(bucket.weight)]
             hashed = packets.flow_hash(frame) + zlib.crc32(group.basis.to_bytes(4, "big")) * bool(group.basis)
+            self._turns[number] += limits.round_robin
+            hashed = self._turns[number] if limits.round_robin else hashed
         for step in range(len(slots)):
             index = slots[(hashed + step) % len(slots)]
-            if self.is_live(buckets[index].watch_port):
+            if not is_watching or self.is_live(buckets[index].watch_port):
                 group.bytes_seen[index] = group.bytes_seen.get(index, 0) + len(frame)
                 return buckets[index].actions
         return []
@@ -246,6 +255,8 @@ class FakeSwitch:
     def _admit(self, meter, frame):
         now, cost = self.clock(), 1 if meter.flags & 2 else len(frame) * 8 / 1000
         depth = meter.burst if meter.flags & 4 else meter.rate
+        if step := self.limits.refill_seconds:
+            now = max(now // step * step, meter.filled_at)
         meter.tokens, meter.filled_at = min(meter.tokens + (now - meter.filled_at) * meter.rate, depth), now
         meter.bytes_seen += len(frame)
         meter.packets_seen += 1
@@ -256,7 +267,7 @@ class FakeSwitch:
         return True
 
     def _flow_mod(self, body):
-        command, mask, flow = wire.read_flow_mod(body)
+        command, mask, flow = wire.read_flow_mod(body if self.limits.cookies else bytes(16) + body[16:])
         table, cookie = flow.table, flow.cookie
         flows = self.flows[table] if table in self.flows else self.flows.setdefault(table, Table())
         old = flows.get(flow.key)
@@ -266,20 +277,7 @@ class FakeSwitch:
                 self._flow_counts.pop(flow.key, None)
             return
         assert command == FLOW_ADD, f"flow command {command}"
-        if table == 0 and self.limits.first_table:
-            raise RefusedError(5, 4)  # EPERM
-        if table not in self.limits.table_ids or (flow.goto or table) not in self.limits.table_ids:
-            raise RefusedError(5, 2)  # BAD_TABLE_ID
-        if not old and len(flows) >= self.limits.table_size:
-            raise RefusedError(5, 1)  # TABLE_FULL
-        if packets.TCP_FLAGS in flow.match and not self.limits.tcp_flags:
-            raise RefusedError(4, 6)  # BAD_FIELD
-        if not self.limits.mac_masks and flow.match.get(packets.ETH_DST, (0, 2**48 - 1))[1] != 2**48 - 1:
-            raise RefusedError(4, 3)  # BAD_DL_ADDR_MASK
-        if flow.goto and not self.limits.goto:
-            raise RefusedError(3, 1)  # UNSUP_INST
-        if flow.sets_in_port and not self.limits.sets_in_port:
-            raise RefusedError(2, 13)  # BAD_SET_TYPE
+        refusals.check_flow(self, flow, is_new=not old)
         for group in flow.groups:
             if group not in self.groups:
                 raise RefusedError(2, 9)  # BAD_OUT_GROUP
@@ -300,27 +298,8 @@ class FakeSwitch:
                 (8, len(body)) if self.version == 4 else (16, 16 + struct.unpack_from("!H", body, 8)[0])
             )
             group = wire.Group(self.version, kind, body[start:end], body[end:])
-            self._check_group(group, command == ADD)
+            refusals.check_group(self, group, command == ADD)
             self.groups[group_id] = group
-
-    def _check_group(self, group, is_new):
-        limits = self.limits
-        if not limits.groups or (group.kind == wire.FAST_FAILOVER and not limits.failover):
-            raise RefusedError(6, 10)  # BAD_TYPE
-        if not limits.sets_in_port and any(wire.sets_in_port(bucket.actions) for bucket in group.buckets):
-            raise RefusedError(2, 13)  # BAD_SET_TYPE
-        if not limits.chains_groups and group.buckets[0].port is None:
-            raise RefusedError(6, 5)  # CHAINING_UNSUPPORTED
-        if is_new and len(self.groups) >= limits.groups:
-            raise RefusedError(6, 3)  # OUT_OF_GROUPS
-        if len(group.raw_buckets) > 32 * limits.buckets and len(group.buckets) > limits.buckets:
-            raise RefusedError(6, 4)  # OUT_OF_BUCKETS
-        if not limits.weights and len({bucket.weight for bucket in group.buckets}) > 1:
-            raise RefusedError(6, 2)  # WEIGHT_UNSUPPORTED
-        if not limits.watches and group.buckets[0].watch_port != wire.ANY:
-            raise RefusedError(6, 6)  # WATCH_UNSUPPORTED
-        if group.raw_properties and not limits.selection:
-            raise RefusedError(14, 5)  # BAD_PROPERTY, BAD_EXPERIMENTER
 
     def _meter_mod(self, body):
         command, flags, meter_id = struct.unpack_from("!HHI", body)
@@ -335,12 +314,14 @@ class FakeSwitch:
             raise RefusedError(12, 10)  # OUT_OF_METERS
         if self.limits.advertises and meter_id > self.limits.meters:
             raise RefusedError(12, 2)  # INVALID_METER
-        if flags & 1 and not self.limits.kbps:
+        if not (self.limits.kbps if flags & 1 else self.limits.pktps):
             raise RefusedError(12, 5)  # BAD_FLAGS
         rate += -rate % self.limits.meter_step
         if rate == 0:
             raise RefusedError(12, 6)  # BAD_RATE
-        self.meters[meter_id] = wire.Meter(flags, rate, burst, burst, self.clock())
+        self.meters[meter_id] = wire.Meter(
+            flags, rate, burst, burst * (not self.limits.refill_seconds), self.clock()
+        )
 
     def _delete_flows(self, condition):
         for flow in filter(condition, self.all_flows()):
@@ -349,6 +330,11 @@ class FakeSwitch:
 
     def _multipart(self, xid, body):
         kind = struct.unpack_from("!H", body)[0]
+        if kind == 12 and body[8:]:
+            if self.limits.pipeline == "fixed":
+                raise RefusedError(13, 5)  # TABLE_FEATURES_FAILED, EPERM
+            self.written_tables = wire.read_table_features(body[8:])
+            self.flows.clear()
         entries = listings.entries(self, kind, body[8:])
         if kind in self.limits.stale_listings and (kind != 1 or body[8] != 0xFF):
             refresh = self.clock() // self.limits.refresh_seconds

@@ -24,11 +24,11 @@ class Table(dict):
         self._by_destination.clear()
         self._recent.clear()
 
-    def flow_for(self, frame, in_port):
+    def flow_for(self, frame, in_port, metadata=0):
         """As `lookup`, but it remembers. No two probes are alike, but no rule looks beyond their header."""
-        key = in_port, frame[:14] if frame[12:14] == b"\x88\xcc" else frame[:80]
+        key = in_port, metadata, frame[:14] if frame[12:14] == b"\x88\xcc" else frame[:80]
         if key not in self._recent:
-            self._recent[key] = self.lookup(packets.fields(frame, in_port))
+            self._recent[key] = self.lookup({**packets.fields(frame, in_port), packets.METADATA: metadata})
         return self._recent[key]
 
     def lookup(self, fields):

@@ -38,6 +38,7 @@ class Flow:
     raw: bytes
     meter: int = None
     goto: int = None
+    metadata: int = None
     # In order, each as its type and its argument.
     actions: list = field(default_factory=list)
 
@@ -167,6 +168,8 @@ def read_flow_mod(body):
     for kind, rest in tlvs(instructions):
         if kind == 1:
             flow.goto = rest[0]
+        elif kind == 2:
+            flow.metadata = int.from_bytes(rest[4:12], "big")
         elif kind == 6:
             flow.meter = _word(rest)
         else:
@@ -188,6 +191,23 @@ def read_actions(data):
             (action, (_SETTABLE[argument[:4]], argument[4 : 4 + argument[3]]) if is_set else _word(argument))
         )
     return actions
+
+
+def read_table_features(data):
+    """Return the fields that each table is to match, by its id."""
+    tables = {}
+    while data:
+        length, table = struct.unpack_from("!HB", data)
+        fields = dict(tlvs(data[64:length]))[8]
+        tables[table], data = {fields[at + 2] >> 1 for at in range(0, len(fields), 4)}, data[length:]
+    return tables
+
+
+def vlans_in(actions):
+    values = (
+        argument[1] for action, argument in actions if action == SET_FIELD and argument[0] == "vlan_vid"
+    )
+    return [int.from_bytes(value, "big") & 0xFFF for value in values]
 
 
 def sets_in_port(actions):

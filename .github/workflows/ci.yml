@@ -21,6 +21,7 @@ jobs:
       - uses: actions/checkout@v4
         with:
           persist-credentials: false
+          fetch-depth: 0 # One test upgrades from an earlier release.
 
       # A container shares the runner's kernel, and cloud kernels keep some modules in a separate package.
       - name: Load the kernel modules that the lab uses
@@ -40,6 +41,6 @@ jobs:
           docker run --rm --privileged --init --volume "$PWD:/src/jcrs-ryu" --workdir /src/jcrs-ryu \
             debian:12 bash -ec '
               apt-get update -qq
-              apt-get install -y -qq --no-install-recommends ca-certificates procps
+              apt-get install -y -qq --no-install-recommends ca-certificates git procps
               .ci/run
             '

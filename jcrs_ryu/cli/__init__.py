@@ -26,6 +26,7 @@ from jcrs_ryu.cli import (
     solve,
     status,
     trace,
+    withdraw,
 )
 from jcrs_ryu.model.errors import InputError, RunError
 
@@ -48,6 +49,7 @@ def main(argv: Sequence[str] | None = None) -> int:
         solve,
         replay,
         run,
+        withdraw,
         agent,
         status,
         explain,

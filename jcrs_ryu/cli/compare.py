@@ -72,6 +72,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     parser.add_argument("--undeclared", action="store_true", help="leave the controller to find the sessions")
     parser.add_argument("--out", metavar="DIR", type=Path, help="write a report, with plots and tidy CSV")
     options.add_fit(parser)
+    options.add_switch(parser)
     options.add_json(parser)
 
 
@@ -133,6 +134,7 @@ def _experiment(args: argparse.Namespace) -> Experiment:
         sampled=bool(args.out),
         stride=options.count("--stride", args.stride, 10**6) if args.stride else None,
         fits=not args.no_fit,
+        switch=options.switch(args),
     )
 
 

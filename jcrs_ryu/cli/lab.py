@@ -18,6 +18,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     dashboard.add_flag(parser)
     options.add_record(parser)
     options.add_fit(parser)
+    options.add_switch(parser)
 
 
 def execute(args: argparse.Namespace) -> int:
@@ -42,5 +43,6 @@ def execute(args: argparse.Namespace) -> int:
         (http.fileno(), url_of(http)) if http else None,
         with_agents=args.enforce == "hosts",
         record_fd=record.fileno() if record else None,
+        switch=options.switch(args),
     )
     return 0

@@ -181,6 +181,25 @@ def add_enforce(parser: argparse.ArgumentParser, default: str) -> None:
     )
 
 
+def add_switch(parser: argparse.ArgumentParser) -> None:
+    """Add --switch, for the commands that build a lab."""
+    parser.add_argument(
+        "--switch",
+        choices=("ovs", "user"),
+        default="ovs",
+        help="Open vSwitch, or BOFUSS (default %(default)s)",
+    )
+
+
+def switch(args: argparse.Namespace) -> str:
+    """Return --switch, if its programs are installed."""
+    if args.switch == "user":
+        from jcrs_ryu.lab import bofuss
+
+        bofuss.check()
+    return str(args.switch)
+
+
 def add_record(parser: argparse.ArgumentParser) -> None:
     """Add --record."""
     parser.add_argument(

@@ -20,11 +20,11 @@ def add_address(parser: argparse.ArgumentParser) -> None:
     )
 
 
-def get(args: argparse.Namespace, path: str) -> Any:
+def get(args: argparse.Namespace, path: str, flag: str = "--http") -> Any:
     """Return the JSON at a path of the controller's API."""
     import http.client
 
-    with located("--http"):
+    with located(flag):
         is_tls, host, port = parse_url(args.http)
     connection = (http.client.HTTPSConnection if is_tls else http.client.HTTPConnection)(
         host, port, timeout=30
@@ -40,12 +40,14 @@ def get(args: argparse.Namespace, path: str) -> Any:
     except (OSError, http.client.HTTPException, ValueError, KeyError, TypeError) as fault:
         cause = getattr(fault, "strerror", None) or "its answer is not ours"
         raise RunError(
-            f"no controller answers at {args.http}: {cause}; start `jcrs run`, or pass --http"
+            f"no controller answers at {args.http}: {cause}; start `jcrs run`, or pass {flag}"
         ) from None
     finally:
         connection.close()
     if reply.status == 401:
         raise InputError("the controller needs its token; set JCRS_TOKEN")
+    if reply.status == 404 and path == "scenario":
+        raise RunError(f"the controller at {args.http} is of a release that cannot show its scenario")
     if error:
         raise (InputError if reply.status < 500 else RunError)(error)
     return document

@@ -10,28 +10,20 @@ import zlib
 from functools import partial
 from pathlib import Path
 
-from jcrs_ryu.cli import dashboard, group, options
-from jcrs_ryu.endpoints import listen, parse_address, url_of
-from jcrs_ryu.model.errors import InputError, located
+from jcrs_ryu.cli import dashboard, group, listening, options
+from jcrs_ryu.endpoints import listen, url_of
+from jcrs_ryu.model.errors import InputError
 from jcrs_ryu.model.scenario import Scenario
-from jcrs_ryu.openflow.transport.tls import context_for
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
     """Add the arguments of `jcrs run`."""
     settings = "scheme", "interference", *options.CONTROL_SETTINGS, "allowed_dpids"
     options.add_network(parser, *settings, optional=True)
-    parser.add_argument(
-        "--listen", metavar="HOST:PORT", default="127.0.0.1:6653", help="for OpenFlow (default %(default)s)"
-    )
+    listening.add_flags(parser)
     dashboard.add_flag(parser)
     parser.add_argument(
         "--state", metavar="FILE", help="keeps the API's changes (default in ~/.local/state/jcrs)"
-    )
-    parser.add_argument("--tls-cert", metavar="FILE", help="the controller's certificate; turns on TLS")
-    parser.add_argument("--tls-key", metavar="FILE", help="its private key")
-    parser.add_argument(
-        "--tls-ca", metavar="FILE", help="the CA that must have signed each switch's certificate"
     )
     parser.add_argument(
         "--dry-run", action="store_true", help="print the rules for NETWORK, and touch no switch"
@@ -48,12 +40,7 @@ def execute(args: argparse.Namespace) -> int:
     if not args.dry_run:
         signal.signal(signal.SIGHUP, lambda number, _: early_reloads.append(number))
     scenario = options.scenario_from(args)
-    with located("--listen"):
-        host, port = parse_address(args.listen)
-    files = args.tls_cert, args.tls_key, args.tls_ca
-    if any(files) and not all(files):
-        raise InputError("TLS needs all of --tls-cert, --tls-key and --tls-ca")
-    tls = context_for(*files) if all(files) else None
+    host, port, tls = listening.parse(args)
     if scenario.settings.scheme_kind.routes == "paths":
         from jcrs_ryu.schemes.loading import Scheme
 

@@ -38,6 +38,9 @@ def execute(args: argparse.Namespace) -> int:
     print(f"{progress}; gap {gap}; {1000 * status['slot_seconds']:.1f} ms a slot")
     if health := status.get("health"):  # An older controller gives none.
         print("It is healthy." if health == "healthy" else f"It is {health}. `jcrs doctor` says why.")
+    if status.get("score") is not None:
+        gain = f"; the scheme jcrs would raise them by about {status['gain']:.0%}" * (status["gain"] >= 0.005)
+        print(f"The sessions' rates score {status['score']:.2f} of the optimum{gain}.")
     if status.get("placed_flows") or status.get("agents"):
         print("{placed_flows} flows are placed, and {agents} hosts have an agent".format(**status))
     print("OpenFlow: {sent} sent, {received} received, {errors} errors\n".format(**status["openflow"]))

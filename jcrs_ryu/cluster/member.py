@@ -13,7 +13,7 @@ import secrets
 import time
 from functools import partial
 
-from jcrs_ryu.cluster.etcd import Entry, Etcd, Servers
+from jcrs_ryu.cluster.etcd import Entry, Etcd, FullError, Servers
 from jcrs_ryu.controller.reports import Mandate
 from jcrs_ryu.formats import changes as state
 from jcrs_ryu.formats.changes import Changes
@@ -30,6 +30,9 @@ _TIMEOUT_SECONDS, _SAVE_TIMEOUT_SECONDS = 0.8, 5.0
 _STALL_SECONDS = 30.0
 # A leader's heartbeats raise its generation id by less than this.
 _GENERATION_STEP = 10**9
+# etcd keeps every value that a key has had, until it is compacted. That is done after this much is written.
+_COMPACT_BYTES = 256 * 1024
+_KEYS = "leader", "generation", "changes"
 
 
 class Member:
@@ -49,16 +52,20 @@ class Member:
         self.url, self.trouble = url, ""
         self.leader_url: str | None = None
         self._etcd, self._saving = Etcd(servers, _TIMEOUT_SECONDS), Etcd(servers, _SAVE_TIMEOUT_SECONDS)
-        self._keys = {name: f"{prefix.rstrip('/')}/{name}" for name in ("leader", "generation", "changes")}
+        self._keys = {name: f"{prefix.rstrip('/')}/{name}" for name in _KEYS}
         self._id, self._lease = secrets.token_hex(8), 0
         self._leader: Entry | None = None
         self._changes_revision = 0
+        self._tidying, self._written_bytes = Etcd(servers, _SAVE_TIMEOUT_SECONDS), _COMPACT_BYTES
+        self._is_full = False
 
     def step(self, store: ConfigStore) -> None:
         """Renew the lease, take up the changes, stand if nobody leads, and give the store the mandate."""
         try:
+            self._tidy()
             self._step(store)
         except (UnavailableError, InputError) as error:
+            self._is_full |= isinstance(error, FullError)
             if not self.trouble:
                 logger.error("%s; the switches keep forwarding, and this is tried again", error)
             self.trouble = str(error)
@@ -71,11 +78,12 @@ class Member:
         """Store the changes, if this controller still leads and has the last ones."""
         keys, leader = self._keys, self._leader or Entry()
         revisions = {keys["leader"]: leader.revision, keys["changes"]: self._changes_revision}
+        text = state.dump(changes)
+        self._written_bytes += len(text)
         try:
-            revision = self._is_ours(leader) and self._saving.put(
-                {keys["changes"]: state.dump(changes)}, revisions, {}
-            )
+            revision = self._is_ours(leader) and self._saving.put({keys["changes"]: text}, revisions, {})
         except UnavailableError as error:
+            self._is_full |= isinstance(error, FullError)
             raise UnavailableError(f"the change is not confirmed, so ask again later: {error}") from None
         if not revision:
             raise UnavailableError(
@@ -89,6 +97,19 @@ class Member:
         with contextlib.suppress(UnavailableError):
             if lease:
                 self._saving.revoke(lease)
+
+    def _tidy(self) -> None:
+        """Compacting takes every user's history, so it is done only in an etcd that has no other user."""
+        is_due = self._written_bytes >= _COMPACT_BYTES and self._is_ours(self._leader or Entry())
+        if not (is_due or self._is_full):
+            return
+        was_full, self._is_full, self._written_bytes = self._is_full, False, 0
+        if self._etcd.has_only(tuple(f"/{name}" for name in _KEYS)):
+            if was_full:
+                logger.warning("etcd is full of old values, and is being compacted")
+                self._tidying.reclaim()
+            else:
+                self._etcd.compact()
 
     def _step(self, store: ConfigStore) -> None:
         started, etcd = time.monotonic(), self._etcd

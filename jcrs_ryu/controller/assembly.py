@@ -6,8 +6,9 @@ from collections import defaultdict
 from collections.abc import Mapping, Set
 
 from jcrs_ryu.controller import tunnelling
-from jcrs_ryu.controller.ids import Endpoint, FlowId, Pair
-from jcrs_ryu.controller.intent import Flooding, Hop, Intent, Limit, Narrow, PortVlans, SwitchIntent
+from jcrs_ryu.controller.counting import Counting
+from jcrs_ryu.controller.ids import Endpoint, FlowId
+from jcrs_ryu.controller.intent import Flooding, Hop, Intent, Limit, PortVlans, Selector, SwitchIntent
 from jcrs_ryu.controller.measurement.estimator import Measurements
 from jcrs_ryu.controller.planning.hold_down import Startup
 from jcrs_ryu.controller.routing.routes import Routes
@@ -23,20 +24,18 @@ def assemble(
     flooding: Mapping[int, Flooding],
     measured: Measurements,
     startup: Startup,
+    muted: Set[Endpoint],
+    denied: Mapping[int, tuple[Selector, ...]],
 ) -> Intent:
     """Return what every switch should hold.
 
     The step may be older than the view, so only its sessions that remain count, and its placed flows that
     are still `wanted`.
     """
-    places, routes, placed, sampled = view.hosts.places, step.routes, wanted.placed, measured.sampled
+    places, routes, placed = view.hosts.places, step.routes, wanted.placed
     hosts: dict[int, list[str]] = defaultdict(list)
     for host, place in places.items():
         hosts[place.dpid].append(host)
-    pairs: dict[int, dict[Pair, tuple[int, ...]]] = defaultdict(dict)
-    for pair in (pair for pair in view.hosts.pairs if pair.source in places):
-        for dpid, port in (places[pair.source], *view.hosts.bonds.get(pair.source, ())):
-            pairs[dpid][pair] = tuple(sorted((*pairs[dpid].get(pair, ()), port)))
     vlans: dict[int, dict[int, PortVlans]] = defaultdict(dict)
     for (dpid, port), own in view.vlans.ports.items():
         vlans[dpid][port] = own
@@ -49,19 +48,22 @@ def assemble(
         end = places.get(flow.pair.destination)
         for link in links if flow in placed and end and end.dpid == view.peers.get(links[-1]) else ():
             hops[link.dpid][flow] = Hop(link.port, view.resources[view.peers[links[-1]]].route_id)
-    tunnels, narrow, switches = tunnelling.by_switch(routes.tunnels, view), _narrow(view, sampled), {}
+    tunnels, switches = tunnelling.by_switch(routes.tunnels, view), {}
+    counting = Counting(view, step.limits, measured.sampled)
     for dpid in view.resources:
         ports = view.topology.switches[dpid].ports
         switches[dpid] = SwitchIntent(
             peers={n: port.peer.dpid if port.peer else None for n, port in ports.items() if port.is_link},
             routes=routes.tables.get(dpid, {}),
             limits=tuple(limits[dpid]),
-            known_pairs=pairs[dpid],
+            known_pairs=tuple(counting.known_pairs.get(dpid, ())),
             ungrouped=routes.ungrouped.get(dpid, frozenset()),
             watched=routes.watched.get(dpid, frozenset()),
-            sampled=frozenset(pair for pair in pairs[dpid] if sampled and view.tag_of(pair) in sampled),
+            arriving=counting.arriving[dpid],
             placed=hops[dpid],
-            counted=frozenset(flow for flow in hops[dpid] if routes.placed[flow].links[0].dpid == dpid),
+            counted={
+                f: view.tag_of_flow(f) or 0 for f in hops[dpid] if routes.placed[f].links[0].dpid == dpid
+            },
             flooding=flooding.get(dpid),
             standby=frozenset(number for number, port in ports.items() if port.is_standby),
             shared=_shared(dpid, view) if view.vlans.plain_switches else {},
@@ -69,19 +71,22 @@ def assemble(
             alternates=routes.alternates.get(dpid, {}),
             protection=routes.protection.get(dpid),
             tunnelling=tunnels.get(dpid),
-            narrow=tuple(narrow.get(dpid, ())),
+            narrow=tuple(counting.narrow.get(dpid, ())),
             former_peers={
                 n: p.peer.dpid for n, p in ports.items() if p.peer and not (p.is_link or p.is_edge)
             },
             hosts=tuple(hosts[dpid]),
             relayed=_relayed(dpid, routes, misrouted, view) if misrouted else frozenset(),
             version=step.versions.get(dpid, 0),
+            senders=counting.senders[dpid],
+            muted=frozenset(end.port for end in muted if end.dpid == dpid),
+            denied=denied.get(dpid, ()),
+            tallies=tuple(counting.tallies.get(dpid, ())),
         )
     route_ids = {dpid: resources.route_id for dpid, resources in view.resources.items()}
     rates = view.settings.packet_in_rate, view.settings.storm_rate
-    return Intent(
-        switches, places, route_ids, view.binding.sought, startup.is_holding, *rates, view.vlans.ids
-    )
+    tags = view.vlans.ids, view.settings.bypass_labels
+    return Intent(switches, places, route_ids, view.binding.sought, startup.is_holding, *rates, *tags)
 
 
 def _relayed(
@@ -95,19 +100,6 @@ def _relayed(
             if number in table.get(route_id, ()) or number == alternates.get(route_id):
                 found.add(host)
     return frozenset(found)
-
-
-def _narrow(view: NetworkView, sampled: Set[int]) -> dict[int, list[Narrow]]:
-    """A selector for one host counts only from those that send to it, or rules would grow with the square."""
-    found: dict[int, list[Narrow]] = defaultdict(list)
-    pairs = set(view.hosts.pairs) if any(b.session.selectors for b, *_ in view.by_tag.values()) else set()
-    for tag, (bound, *_) in view.by_tag.items():
-        for mac in bound.senders if bound.session.selectors else ():
-            dpid, port = view.hosts.places[mac]
-            own = (s._replace(source_mac=mac) for s in bound.selectors if s.source_mac in (None, mac))
-            used = (s for s in own if s.destination_mac is None or (mac, s.destination_mac) in pairs)
-            found[dpid] += (Narrow(port, selector, tag in sampled) for selector in used)
-    return found
 
 
 def _shared(dpid: int, view: NetworkView) -> dict[int, frozenset[str]]:

@@ -61,9 +61,15 @@ class Controller:
         """Take the names, by dpid, of the bridges that will flood if they lose their controller."""
         self.graph.set("standalone", standalone)
 
+    def in_band_read(self, dpids: frozenset[int]) -> None:
+        """Take the switches that reach the controller through the network itself."""
+        self.graph.set("in_band", dpids)
+
     def packet_in(self, arrival: Endpoint, data: bytes, forwarded: bool, now: float) -> list[Packet]:
         """Learn from a frame, and return the copies to send unless the switch has `forwarded` it already."""
         frame, packets = self.observer.packet_in(arrival, data, forwarded, now)
+        if frame and frame.target:
+            self.graph.post("packets", (frame, self.observer.is_routed(frame)))
         if frame and forwarded and (bound := self.view.binding.session_of(frame)):
             self.graph.post("samples", (bound.tag, frame, 8 * len(data)))
         return packets
@@ -132,6 +138,8 @@ class Controller:
             graph["enforcement"],
             graph["routes"].placed,
             graph["allocation"].planned_bps,
+            graph["measured"].usage_bps,
+            graph["score"],
             graph["measured"].ceiling_bps,
             graph["rates"],
             self.dropped,

@@ -25,23 +25,26 @@ from jcrs_ryu.controller.routing.placement import Placement
 from jcrs_ryu.controller.routing.planned import surviving_splits
 from jcrs_ryu.controller.routing.router import Router
 from jcrs_ryu.controller.routing.routes import Routes
+from jcrs_ryu.controller.sessions.crossings import CrossingFinder
+from jcrs_ryu.controller.sessions.denials import denied_at
 from jcrs_ryu.controller.staging import Stager
 from jcrs_ryu.controller.topology.capacities import Learned
 from jcrs_ryu.controller.topology.fabric import survey
-from jcrs_ryu.controller.tuning import CHECK_SECONDS
+from jcrs_ryu.controller.tuning import CHECK_SECONDS, EXPIRY_SECONDS
 from jcrs_ryu.controller.verification.advice import advise
 from jcrs_ryu.controller.verification.channels import ChannelCheck
 from jcrs_ryu.controller.verification.network import check_network
 from jcrs_ryu.controller.verification.plans import PlanCheck, SolverCheck
 from jcrs_ryu.controller.verification.reach import ReachCheck
 from jcrs_ryu.controller.verification.report import Report
+from jcrs_ryu.controller.verification.score import live_score
 from jcrs_ryu.controller.verification.traffic import TrafficCheck
 from jcrs_ryu.controller.view import NetworkView, build_view
 from jcrs_ryu.model.scenario import Scenario
 
 # What comes from outside: facts, with their first values, and events.
-_FACTS: dict[str, object] = {"outcome": None, "confirmed": {}, "frozen": {}, "standalone": {}}
-_EVENTS = "arrivals", "readings", "samples", "reports"
+_FACTS: dict[str, object] = {"outcome": None, "confirmed": {}, "frozen": {}, "standalone": {}, "in_band": ()}
+_EVENTS = "arrivals", "readings", "packets", "samples", "reports"
 
 
 def build_graph(scenario: Scenario, observer: Observer) -> Engine:
@@ -60,7 +63,10 @@ def build_graph(scenario: Scenario, observer: Observer) -> Engine:
         Stage("members", observer.members, every=0),
         Stage("probing", observer.probing, every=0),
         Stage("fabric", survey, "scenario topology learned delays"),
-        Stage("view", build_view, "scenario topology fabric hosts active_pairs"),
+        Stage("muted", observer.muting.muted, reads="now", every=0),
+        Stage("crossings", CrossingFinder().update, "packets scenario hosts", "now", every=EXPIRY_SECONDS),
+        Stage("view", build_view, "scenario topology fabric hosts active_pairs crossings"),
+        Stage("denied", denied_at, "scenario fabric hosts"),
         # What it carries.
         Stage("rates", rates.gather, "readings", "view now", due=rates.due_at),
         Stage("active_pairs", ActivePairs().update, "rates", "view", first=()),
@@ -89,7 +95,7 @@ def build_graph(scenario: Scenario, observer: Observer) -> Engine:
             "measured allocation now",
             due=stager.due_at,
         ),
-        Stage("intent", assemble, "view step routes misrouted flooding measured startup"),
+        Stage("intent", assemble, "view step routes misrouted flooding measured startup muted denied"),
         Stage("watched", observer.watch, "step view"),
         # Whether it does. The switches turn the intent into confirmed rules.
         Stage(
@@ -98,6 +104,7 @@ def build_graph(scenario: Scenario, observer: Observer) -> Engine:
             "confirmed step view enforcement allocation measured",
             first=Installed(),
         ),
+        Stage("score", live_score, "measured", "view outcome"),
         Stage("network", check_network, "startup", "scenario view", every=CHECK_SECONDS),
         Stage("solver", SolverCheck().check, "outcome"),
         _check("reach", ReachCheck().check, "view installed confirmed startup now"),
@@ -105,7 +112,7 @@ def build_graph(scenario: Scenario, observer: Observer) -> Engine:
         _check("plans", PlanCheck().check, "scenario view request outcome now"),
         _check("traffic", TrafficCheck().check, "counted view"),
         _check("lan", observer.findings),
-        _check("advice", advise, "view rates active_pairs placed routes enforcement standalone"),
+        _check("advice", advise, "view measured active_pairs placed routes enforcement standalone in_band"),
         Stage("found", report.gather, "network solver reach channels plans traffic lan advice"),
         Stage("findings", report.hold, "found startup", "network reach now", every=CHECK_SECONDS),
     ]

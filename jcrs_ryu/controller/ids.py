@@ -6,7 +6,7 @@ import struct
 from ipaddress import ip_address
 from typing import NamedTuple
 
-from jcrs_ryu.model.addresses import Address
+from jcrs_ryu.model.addresses import Address, Prefix
 
 # The output port of each of a select group's equal buckets.
 Buckets = tuple[int, ...]
@@ -42,12 +42,16 @@ class Pair(NamedTuple):
 
 
 class FlowId(NamedTuple):
-    """What names a flow: its hosts, its IP protocol, and the bytes of both addresses and of both ports."""
+    """What names a flow: its hosts, its IP protocol, and the bytes of both addresses and of both ports.
+
+    A pin has `prefixes` in place of the last three. It stands for all that its hosts send between those.
+    """
 
     pair: Pair
     protocol: int
     addresses: bytes
     ports: bytes
+    prefixes: tuple[Prefix | None, Prefix | None] | None = None
 
     @property
     def ip_addresses(self) -> tuple[Address, Address]:
@@ -59,3 +63,8 @@ class FlowId(NamedTuple):
     def port_numbers(self) -> tuple[int, ...]:
         """Its source and destination port, or nothing if its protocol has none."""
         return struct.unpack("!HH", self.ports) if self.ports else ()
+
+
+def pin(pair: Pair, source: Prefix | None = None, destination: Prefix | None = None) -> FlowId:
+    """Return the name of what one host sends to another, between any addresses or between these."""
+    return FlowId(pair, 0, b"", b"", (source, destination))

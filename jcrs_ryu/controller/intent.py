@@ -46,6 +46,14 @@ class Limit(NamedTuple):
     packet_bits: float
 
 
+class Tally(NamedTuple):
+    """A session that has no meter, and is counted by flows of its own at its source switch."""
+
+    tag: int
+    route_id: int
+    selectors: tuple[Selector, ...]
+
+
 class Shape(NamedTuple):
     """A session's rate at one of its hosts. An infinite one only keeps its packets out of other sessions."""
 
@@ -112,7 +120,6 @@ class Narrow(NamedTuple):
 
     port: int
     selector: Selector
-    is_sampled: bool
 
 
 class Domain(NamedTuple):
@@ -153,12 +160,12 @@ class SwitchIntent:
         peers: The switch behind each link port, or None while that is unknown.
         routes: The buckets for each route id.
         limits: The sessions that are metered here.
-        known_pairs: The pairs of hosts to count, and no longer copy to the controller, with their ports.
+        known_pairs: The pairs of hosts to count, which start here.
         ungrouped: The routes that must use one port and no group, because groups are short.
         watched: The routes whose bucket counters must be read.
-        sampled: The known pairs of whose packets the controller wants a few copies.
+        arriving: The counted traffic that ends here, and whether the controller wants a few copies of it.
         placed: The flows that take a port of their own.
-        counted: The placed flows that start here, whose counters must be read.
+        counted: The placed flows that start here, whose counters must be read, with their sessions' tags.
         flooding: None if the controller is to carry broadcasts itself.
         standby: The ports that must take no traffic, because they would close a loop through a plain switch.
         shared: The links into a plain switch, each with the known hosts that lie that way.
@@ -167,6 +174,9 @@ class SwitchIntent:
         protection, tunnelling: Its part of the bypasses and of the tunnels, if it has any.
         former_peers: The switch that was behind each port whose link is down. A bypass may still lead there.
         hosts: The hosts on its own ports.
+        senders: The ports that each known host sends from, which with a bond are several.
+        muted: The ports from which nothing is to be copied to the controller for now.
+        denied: What is to be dropped if it enters the network here.
         relayed: The hosts whose traffic goes by the controller, since a frozen switch would misroute it.
         version: Counts the changes of its routes and limits.
     """
@@ -174,12 +184,12 @@ class SwitchIntent:
     peers: Mapping[int, int | None]
     routes: Mapping[int, Buckets]
     limits: tuple[Limit, ...]
-    known_pairs: Mapping[Pair, tuple[int, ...]]
+    known_pairs: tuple[Pair, ...]
     ungrouped: frozenset[int] = frozenset()
     watched: frozenset[int] = frozenset()
-    sampled: frozenset[Pair] = frozenset()
+    arriving: Mapping[Selector, bool] = field(default_factory=dict)
     placed: Mapping[FlowId, Hop] = field(default_factory=dict)
-    counted: frozenset[FlowId] = frozenset()
+    counted: Mapping[FlowId, int] = field(default_factory=dict)
     flooding: Flooding | None = None
     standby: frozenset[int] = frozenset()
     shared: Mapping[int, frozenset[str]] = field(default_factory=dict)
@@ -192,6 +202,10 @@ class SwitchIntent:
     hosts: tuple[str, ...] = ()
     relayed: frozenset[str] = frozenset()
     version: int = 0
+    senders: Mapping[str, tuple[int, ...]] = field(default_factory=dict)
+    muted: frozenset[int] = frozenset()
+    denied: tuple[Selector, ...] = ()
+    tallies: tuple[Tally, ...] = ()
 
 
 class Frozen(NamedTuple):
@@ -222,6 +236,7 @@ class Intent:
         packet_in_rate: The packet-ins of each kind that a switch may send in a second.
         storm_rate: The broadcasts of each kind that a host port may send in a second.
         vlans: The ids of the declared VLANs.
+        bypass_labels: The VLAN ids that bypasses may take.
     """
 
     switches: Mapping[int, SwitchIntent] = field(default_factory=dict)
@@ -232,3 +247,4 @@ class Intent:
     packet_in_rate: int = 500
     storm_rate: int = 1000
     vlans: tuple[int, ...] = ()
+    bypass_labels: range = range(0)

@@ -12,6 +12,7 @@ from jcrs_ryu.controller.l2 import frames
 from jcrs_ryu.controller.l2.flooding import Flooder
 from jcrs_ryu.controller.l2.hosts import HostTable
 from jcrs_ryu.controller.l2.lan import Lan
+from jcrs_ryu.controller.l2.muting import Muting
 from jcrs_ryu.controller.l2.snooping import Members
 from jcrs_ryu.controller.l2.vlans import declared_vlans
 from jcrs_ryu.controller.measurement.rates import Rates
@@ -32,7 +33,7 @@ class Observer:
 
     def __init__(self) -> None:
         self.discovery, self.dropped = Discovery(), Counter[str]()
-        self._lan, self._flooder = Lan(self.discovery, self.dropped), Flooder()
+        self._lan, self._flooder, self.muting = Lan(self.discovery, self.dropped), Flooder(), Muting()
         self._followed: tuple[object, object] = None, None
         self._watched_for: object = None
         self._probing: tuple[Topology, Probing] | None = None
@@ -71,8 +72,11 @@ class Observer:
         """Take one switch's counters, as signs of life of links and hosts."""
         for port, count in reading.received.items():
             self.discovery.traffic_heard(Endpoint(dpid, port), count, now)
-        self._lan.hosts.counters_read(dpid, reading.period_seconds)
-        self._lan.pairs_counted(dpid, reading.senders, now)
+        self._lan.counters_read(dpid, reading, now)
+
+    def is_routed(self, frame: frames.Frame) -> bool:
+        """Say whether a packet is on its way to or from a router."""
+        return self._lan.hosts.is_routed(frame)
 
     def tick(self, now: float) -> list[Packet]:
         """Let time pass, and return the probes and the queries that are due."""

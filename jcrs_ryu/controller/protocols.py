@@ -7,8 +7,9 @@ ICMPV6, NEIGHBOUR_SOLICITATION, NEIGHBOUR_ADVERTISEMENT = 58, 135, 136
 VLAN_TAG, TAG_BYTES = 0x8100, 4
 IGMP, MLD_QUERY, MLD_REPORT, MLD_DONE, MLD_2_REPORT = 2, 130, 131, 132, 143
 TCP, TCP_SYN, TCP_ACK = 6, 0x02, 0x10
+UDP, FRAGMENT, PIM = 17, 44, 103
 # The IP protocols whose headers start with two ports.
-PORT_PROTOCOLS = {TCP: "tcp", 17: "udp", 132: "sctp"}
+PORT_PROTOCOLS = {TCP: "tcp", UDP: "udp", 132: "sctp"}
 
 # The bit that broadcast and multicast MAC addresses have. As a pair's destination it stands for all of them.
 GROUP_BIT = "01:00:00:00:00:00"
@@ -18,8 +19,8 @@ CONTROLLER_MAC = "06:4a:43:00:00:01"
 REFLECTED_MAC = "03:4a:43:00:00:0f"
 # OpenFlow's port for the controller. A packet-out to it comes straight back as a packet-in.
 CONTROLLER_PORT = 0xFFFF_FFFD
-# A frame on a bypass has a VLAN tag with one of these ids, and this priority code point.
-BYPASS_LABELS, BYPASS_PCP = range(0xF00, 0xFFF), 1
+# A frame on a bypass has a VLAN tag with its label as the id, and this priority code point.
+BYPASS_PCP = 1
 # A packet in a tunnel has a destination MAC address that starts so, and ends in one of this many labels.
 TUNNEL_MAC_PREFIX, TUNNEL_LABELS = "06:4a:44", 2**24
 MULTICAST = ip_network("224.0.0.0/4"), ip_network("ff00::/8")

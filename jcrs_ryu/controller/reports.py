@@ -48,6 +48,7 @@ class Capabilities:
     detours: bool = True
     tunnels: bool = True
     reflects: bool = True
+    has_one_table: bool = False
 
 
 class Count(NamedTuple):
@@ -64,8 +65,9 @@ class Reading:
     """How one switch's counters moved since its last reading.
 
     `sent` and `received` are keyed by port, `meters` by session tag, and `buckets` by route id. `senders`
-    are the pairs whose counters moved, each with its port. `period_seconds` is the time between readings,
-    and `round_trip_seconds` the least that the switch has taken to answer.
+    are the hosts that have sent, each with its port. `period_seconds` is the time between readings,
+    and `round_trip_seconds` the least that the switch has taken to answer. A session that has flows of its
+    own and no meter is in `meters` too.
     """
 
     sent: Mapping[int, Count] = field(default_factory=dict)
@@ -74,7 +76,7 @@ class Reading:
     pairs: Mapping[Pair, Count] = field(default_factory=dict)
     buckets: Mapping[int, tuple[Count, ...]] = field(default_factory=dict)
     flows: Mapping[FlowId, Count] = field(default_factory=dict)
-    senders: tuple[tuple[Pair, int], ...] = ()
+    senders: tuple[tuple[str, int], ...] = ()
     period_seconds: float = 0.0
     round_trip_seconds: float = 0.0
 

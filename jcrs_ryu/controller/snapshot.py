@@ -12,6 +12,7 @@ from jcrs_ryu.controller.measurement.link_loads import PlacedFlow
 from jcrs_ryu.controller.measurement.rates import Rates
 from jcrs_ryu.controller.notices import Finding
 from jcrs_ryu.controller.planning.slots import Outcome
+from jcrs_ryu.controller.verification.score import Score
 from jcrs_ryu.controller.view import NetworkView
 from jcrs_ryu.plan.plan import Plan
 
@@ -22,6 +23,8 @@ class Snapshot:
 
     Attributes:
         planned_bps: By tag, each sending session's rate on the paths that its flows really have.
+        usage_bps: By tag, what each session gets into the network.
+        score: How the sessions' rates compare with the optimum, while any sends.
         ceiling_bps: By tag, the most that a session's few flows could carry.
         settled: Every switch has confirmed a certified plan, and all known hosts have paths to each other.
         findings: What is wrong now.
@@ -38,6 +41,8 @@ class Snapshot:
     enforcement: Enforcement
     placed: Mapping[FlowId, PlacedFlow]
     planned_bps: Mapping[int, float]
+    usage_bps: Mapping[int, float]
+    score: Score | None
     ceiling_bps: Mapping[int, float]
     rates: Rates
     dropped: Mapping[str, int]

@@ -50,6 +50,8 @@ MTU_RETEST_SECONDS = 10.0
 FLAP_LIMIT, FLAP_HALF_LIFE_SECONDS = 3.0, 5.0
 # A switch that owes a fence for this long, beyond our own lag, is no longer known to be up.
 UNANSWERED_SECONDS = 3.0
+# Another controller probes its side of a cable as a host port. It is forgotten after three are missed.
+BORDER_SECONDS = 3.5 * EDGE_PROBE_SECONDS
 # An older probe may be a replay.
 PROBE_MAX_AGE_SECONDS = 5.0
 # A switch that has lost its connection is kept, with its hosts, for this long after it last forwarded.
@@ -111,8 +113,11 @@ MAX_ADDRESSES_PER_HOST = 16
 MAX_PAIRS = 16384
 # Longer than hosts' own ARP caches, so that a host is not forgotten while others still send to it.
 HOST_IDLE_SECONDS = 1800.0
-# A pair's counting rule is kept for this long after its last packet.
-PAIR_IDLE_SECONDS = 30.0
+# A pair is busy, and gets a counting rule, if it sends this many packets a second or is not idle. That is
+# more than a ping. The rule is kept for this long after the pair was last busy.
+BUSY_PAIR_PACKETS_PER_SECOND, PAIR_IDLE_SECONDS = 6, 30.0
+# A port that makes too many packet-ins is muted for this long. Each new try costs the controller a burst.
+MUTE_SECONDS = 2.0
 # A frame that is seen again at another port within this time is a copy, and does not show where its host is.
 FLOOD_ECHO_SECONDS = 0.5
 # A frame with this many echoes is going round, through a device that drops our probes. The port at which it
@@ -257,6 +262,12 @@ PLACEMENT_WORK_PER_SLOT = 25_000
 # The rounds of a solve for given paths, and the least that it leaves a flow of an equal share of its session.
 REFIT_ROUNDS, LEAST_FLOW_SPLIT = 200, 0.1
 
+# A switch with no groups gives each of a session's pairs of hosts a path, up to this many. The traffic
+# between two routers is divided by this many more bits of its addresses.
+MAX_PINS, PIN_PREFIX_BITS = 32, 3
+# The share of its session that an idle pin is planned for. It keeps a path, and takes no room there.
+IDLE_PIN_SHARE = 1e-3
+
 # --- Agents
 
 # Between an agent's reports. With many agents it grows up to the second, to keep to this many requests.
@@ -296,6 +307,11 @@ YIELDING_SLACK_SHARE = -0.035
 SET_POINT_UTILISATION = 0.985
 # A meter is raised by more than this at once. A smaller change waits until it is worth the bucket's refill.
 RELEASE_SHARE = 0.1
+# A meter falls short if it passes under this share of its due, in this many readings in which it drops.
+SHORT_METER_SHARE, SHORT_METER_READINGS = 0.65, 6
+# Its switch's meters then hold this long a burst: a refill of one second, and one more that TCP may sleep
+# through. After the second time the switch is tested again, which costs it a few seconds of low rates.
+SELDOM_REFILLED_BURST_SECONDS, RETEST_METERS_SECONDS = 2.0, 1800.0
 # An undeclared UDP stream is held to its share once it sends this many times as much.
 FLOOD_FACTOR = 1.75
 

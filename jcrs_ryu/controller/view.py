@@ -9,11 +9,12 @@ from itertools import islice
 from typing import NamedTuple
 
 from jcrs_ryu.controller import tuning
-from jcrs_ryu.controller.ids import Endpoint, Pair
+from jcrs_ryu.controller.ids import Endpoint, FlowId, Pair
 from jcrs_ryu.controller.l2.hosts import HostTable
 from jcrs_ryu.controller.l2.vlans import Vlans, declared_vlans
 from jcrs_ryu.controller.sessions.access import access_links
 from jcrs_ryu.controller.sessions.binding import Binding, BoundSession, bind
+from jcrs_ryu.controller.sessions.crossings import Crossings
 from jcrs_ryu.controller.topology.capacities import access_capacity_bps
 from jcrs_ryu.controller.topology.fabric import Fabric
 from jcrs_ryu.controller.topology.reach import Paths
@@ -111,18 +112,24 @@ class NetworkView:
         return Stream(dpids[session.source], self.resources[dpids[session.destination]].route_id, bps)
 
     def counts_pairs(self, tag: int) -> bool:
-        """Say whether a session's source switch counts its traffic even without a meter.
+        """Say whether the counters of a session's pairs of hosts show its traffic, and nothing else.
 
-        It counts pairs of hosts, so not a session that has selectors, or whose hosts count towards another.
+        They do not if it has selectors, passes a router, or has hosts that count towards another session.
         """
         bound = self.by_tag[tag][0]
         pairs = (Pair(sender, receiver) for sender in bound.senders for receiver in bound.receivers)
         is_own = all(self.tag_of(pair) == tag for pair in islice(pairs, 1))
-        return self.can_sample(tag) and is_own and not bound.session.selectors
+        return self.can_sample(tag) and is_own and not (bound.session.selectors or bound.leg)
 
     def can_sample(self, tag: int) -> bool:
-        """Say whether a session's source switch has a table to copy its packets from."""
-        return self.topology.switches[self.stream(tag).dpid].capabilities.counts_pairs
+        """Say whether the switches at both ends of a session have the tables to count and sample pairs."""
+        session, switches = self.by_tag[tag][0].session, self.topology.switches
+        ends = (self.fabric.dpids[node] for node in (session.source, session.destination))
+        return all(switches[dpid].capabilities.counts_pairs for dpid in ends)
+
+    def has_one_table(self, tag: int) -> bool:
+        """Say whether a session's source switch has only one table."""
+        return self.topology.switches[self.stream(tag).dpid].capabilities.has_one_table
 
     def max_rate_bps(self, tag: int) -> float:
         """Return the most that a session may send, which is infinite unless the operator says otherwise."""
@@ -159,14 +166,23 @@ class NetworkView:
         bound = self.binding.session_for(pair)
         return bound.tag if bound and bound.tag in self.by_tag else None
 
+    def tag_of_flow(self, flow: FlowId) -> int | None:
+        """Return the tag of the planned session that a flow or a pin belongs to, if there is one."""
+        bound = self.binding.session_of_flow(flow)
+        return bound.tag if bound and bound.tag in self.by_tag else None
+
 
 def build_view(
-    scenario: Scenario, topology: Topology, fabric: Fabric, hosts: HostTable, active_pairs: Iterable[Pair]
+    scenario: Scenario,
+    topology: Topology,
+    fabric: Fabric,
+    hosts: HostTable,
+    active_pairs: Iterable[Pair],
+    crossings: Crossings,
 ) -> NetworkView:
     """Put together what discovery, host learning and the scenario say."""
-    binding = bind(scenario, fabric, hosts, active_pairs)
-    has_sessions = scenario.settings.scheme_kind.has_sessions
-    sessions = [*binding.declared, *binding.discovered.values()] if has_sessions else []
+    binding = bind(scenario, fabric, hosts, active_pairs, crossings)
+    sessions = [*binding.declared, *binding.discovered.values()]
     stranded = dict.fromkeys(s.name for s in unreachable(fabric.network, (b.session for b in sessions)))
     sessions = [bound for bound in sessions if bound.session.name not in stranded]
     far = too_far(fabric.network, (bound.session for bound in sessions))
@@ -216,7 +232,8 @@ def _host_ports(scenario: Scenario, topology: Topology) -> dict[Endpoint, float]
 
 
 def _resources(dpid: int, scenario: Scenario, topology: Topology) -> SwitchResources:
-    switch = topology.switches[dpid]
-    buckets = min(switch.capabilities.buckets, scenario.node_at(dpid).buckets or 1)
+    switch, node = topology.switches[dpid], scenario.node_at(dpid)
+    buckets = min(switch.capabilities.buckets, node.buckets or 1)
+    groups = switch.capabilities.groups if node.select_groups else 0
     # Open vSwitch maps buckets onto a power of two of hash values, so any other count splits unevenly.
-    return SwitchResources(switch.route_id, switch.capabilities.groups, 1 << buckets.bit_length() - 1)
+    return SwitchResources(switch.route_id, groups, 1 << buckets.bit_length() - 1)

@@ -118,7 +118,7 @@ class WorstCase:
             placed = (routes if self._view.settings.headroom is not None else self._wanted.routes).placed
             found = self._pinned_by[id(routes)] = {}
             for flow, (_, links, share) in placed.items():
-                if (own := self._view.tag_of(flow.pair)) is not None:
+                if (own := self._view.tag_of_flow(flow)) is not None:
                     loads, rest = found.get(own, ({}, 1.0))
                     share = min(share, rest)
                     found[own] = (

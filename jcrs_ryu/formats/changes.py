@@ -45,6 +45,13 @@ class Changes:
             for link, fields in self.links.items()
         )
 
+    def without_needless_deletions(self, scenario: Scenario) -> Changes:
+        """Return the changes without the deleted sessions that the scenario does not have either."""
+        declared = {session.name for session in scenario.sessions}
+        return replace(
+            self, sessions={name: own for name, own in self.sessions.items() if own or name in declared}
+        )
+
     def applied_to(self, scenario: Scenario) -> Scenario:
         """Return the scenario with these changes applied, and without its timed events."""
         started_with = scenario.settings.scheme_kind.function

@@ -19,9 +19,10 @@ from jcrs_ryu.model.utility import AlphaFair
 
 T = TypeVar("T")
 
+SELECTOR_FIELDS = "dscp", "protocol", "port", "vlan"
 SESSION_FIELDS = (
     *("name", "source", "destination", "weight", "alpha", "min_rate", "max_rate"),
-    *("priority", "max_delay", "dscp", "protocol", "port", "vlan"),
+    *("priority", "max_delay", *SELECTOR_FIELDS),
 )
 
 
@@ -52,6 +53,7 @@ SETTING_FIELDS: dict[str, tuple[str, Callable[[str], Any]]] = {
     "placed_flows": ("placed_flows", units.parse_integer),
     "storm_rate": ("storm_rate", units.parse_integer),
     "poll_interval": ("poll_seconds", _or_auto(units.parse_duration)),
+    "bypass_labels": ("bypass_labels", units.parse_vlan_range),
 }
 
 
@@ -127,10 +129,15 @@ def _session(name: str, fields: Mapping[str, str]) -> Session:
         optional(fields, "max_rate", units.parse_rate, math.inf),
         optional(fields, "priority", units.parse_signed, 0),
         optional(fields, "max_delay", units.parse_delay, math.inf),
-        Selectors(
-            optional(fields, "dscp", parse_dscp, None),
-            optional(fields, "protocol", parse_protocol, None),
-            optional(fields, "port", units.parse_integer, None),
-            optional(fields, "vlan", units.parse_integer, None),
-        ),
+        selectors_in(fields),
+    )
+
+
+def selectors_in(fields: Mapping[str, str]) -> Selectors:
+    """Return the selectors among some fields."""
+    return Selectors(
+        optional(fields, "dscp", parse_dscp, None),
+        optional(fields, "protocol", parse_protocol, None),
+        optional(fields, "port", units.parse_integer, None),
+        optional(fields, "vlan", units.parse_integer, None),
     )

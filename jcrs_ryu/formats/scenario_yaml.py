@@ -9,16 +9,20 @@ from typing import Any
 import yaml
 
 from jcrs_ryu.formats.fields import (
+    SELECTOR_FIELDS,
     SESSION_FIELDS,
     SETTING_FIELDS,
+    node_namer,
     optional,
     required,
+    selectors_in,
     with_sessions,
     with_setting,
 )
 from jcrs_ryu.formats.parsing import yaml_tree
 from jcrs_ryu.formats.parsing.yaml_tree import Item
 from jcrs_ryu.model.addresses import parse_prefix
+from jcrs_ryu.model.denial import Denial
 from jcrs_ryu.model.errors import InputError, located, unknown
 from jcrs_ryu.model.event import LINK_ACTIONS, SESSION_ACTIONS, Event
 from jcrs_ryu.model.scenario import Edge, Node, Scenario, TrafficClass
@@ -50,8 +54,12 @@ TOP_KEYS = (
     "terminals",
     "vlans",
     "classes",
+    "deny",
 )
-_NODE_KEYS = ("name", "dpid", "addresses", "access_capacity", "buckets", "messages_per_second", "position")
+_NODE_KEYS = (
+    *("name", "dpid", "addresses", "access_capacity"),
+    *("buckets", "messages_per_second", "position", "select_groups"),
+)
 _LINK_KEYS = ("source", "target", "capacity", "directed", "source_port", "target_port", "weight", "delay")
 
 
@@ -94,7 +102,17 @@ def from_tree(root: Item, file: str) -> Scenario:
         scenario,
         events=tuple(events),
         conflicts=tuple(_conflict(item, scenario) for item in entries("conflicts")),
+        deny=tuple(_denial(item, scenario) for item in entries("deny")),
     )
+
+
+def _denial(item: Item, scenario: Scenario) -> Denial:
+    fields, name_of = item.fields(("source", "destination", *SELECTOR_FIELDS)), node_namer(scenario)
+    with located(item.place):
+        source, destination = (name_of(required(fields, end)) for end in ("source", "destination"))
+        denial = Denial(source, destination, selectors_in(fields))
+        scenario.check_ends(denial)
+        return denial
 
 
 def _vlan(item: Item, scenario: Scenario) -> Vlan:
@@ -167,6 +185,7 @@ def _node(item: Item) -> Node:
             optional(fields, "buckets", parse_integer, None),
             optional(fields, "messages_per_second", parse_integer, None),
             (parse_number(position[0]), parse_number(position[1])) if position else None,
+            optional(fields, "select_groups", parse_boolean, True),
         )
 
 
@@ -227,16 +246,25 @@ def _settings(item: Item) -> Settings:
 
 def write(scenario: Scenario) -> str:
     """Return text that `read` turns back into the same scenario."""
+    document = document_of(scenario)
+    return yaml.safe_dump(document, sort_keys=False, default_flow_style=None, allow_unicode=True, width=200)
+
+
+def document_of(scenario: Scenario) -> dict[str, Any]:
+    """Return what a file has for the scenario. Whatever is as by default is left out."""
     own, usual = vars(scenario.settings), vars(Settings())
     settings = {key: own[name] for key, (name, _) in SETTING_FIELDS.items() if own[name] != usual[name]}
     settings["default_capacity"] = _rate(scenario.settings.default_capacity_bps)
     settings["access_capacity"] = _rate(scenario.settings.access_capacity_bps)
     settings["allowed_dpids"] = list(scenario.settings.allowed_dpids)
-    document = _present(
+    if "bypass_labels" in settings:
+        labels = settings["bypass_labels"]
+        settings["bypass_labels"] = f"{labels[0]}-{labels[-1]}" if labels else "none"
+    return _present(
         version=VERSION,
         description=scenario.description,
         nodes=[_node_entry(node) for node in scenario.nodes],
-        links=[_edge_entry(edge) for edge in scenario.edges],
+        links=[edge_entry(edge) for edge in scenario.edges],
         sessions=[session_entry(session) for session in scenario.sessions],
         settings=_present(**settings) or None,
         terminals=list(scenario.terminals),
@@ -244,8 +272,8 @@ def write(scenario: Scenario) -> str:
         conflicts=[list(links) for links in scenario.conflicts],
         vlans=[_vlan_entry(vlan) for vlan in scenario.vlans],
         classes=[each._asdict() for each in scenario.classes],
+        deny=[{"source": s, "destination": d, **selectors.given} for s, d, selectors in scenario.deny],
     )
-    return yaml.safe_dump(document, sort_keys=False, default_flow_style=None, allow_unicode=True, width=200)
 
 
 def _node_entry(node: Node) -> dict[str, Any]:
@@ -257,10 +285,12 @@ def _node_entry(node: Node) -> dict[str, Any]:
         buckets=node.buckets,
         messages_per_second=node.messages_per_second,
         position=list(node.position or ()),
+        select_groups=None if node.select_groups else False,
     )
 
 
-def _edge_entry(edge: Edge) -> dict[str, Any]:
+def edge_entry(edge: Edge) -> dict[str, Any]:
+    """Return a link's entry in a scenario file."""
     return _present(
         source=edge.source,
         target=edge.target,

@@ -29,6 +29,7 @@ class Load:
     `sampled` also records goodput twice a second. `offloads` leaves the hosts' segmentation offloads on.
     With `agents`, the hosts shape their own traffic under the scheme jcrs.
     `rival` is the command of another controller, which then runs in place of ours.
+    `switch` is Mininet's name for the switches: "ovs", or "user" for BOFUSS.
     """
 
     flows: int = 32
@@ -46,6 +47,7 @@ class Load:
     agents: bool = False
     habits: dict[str, Habit] = field(default_factory=dict)
     rival: str | None = None
+    switch: str = "ovs"
 
     @classmethod
     def from_json(cls, fields: dict[str, Any]) -> Load:

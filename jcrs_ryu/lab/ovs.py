@@ -6,7 +6,9 @@ import ctypes
 import os
 import socket
 import time
+from functools import partial
 from pathlib import Path
+from typing import Any
 
 from jcrs_ryu.lab import kernel
 from jcrs_ryu.lab.commands import run, start, wait_until
@@ -39,6 +41,12 @@ class OpenVswitch:
             raise RunError("Open vSwitch needs its kernel module or /dev/net/tun; try: sudo modprobe tun")
         wait_until(lambda: time.monotonic() > _LEAST_UPTIME_SECONDS, "the machine to finish booting")
         self.process = start("ovs-vswitchd", "--pidfile", log=SCRATCH / "ovs-vswitchd.log")
+
+    def switch_class(self, protocols: str | None) -> Any:
+        """Return what Mininet makes each switch with."""
+        from mininet.node import OVSSwitch
+
+        return partial(OVSSwitch, datapath=self.datapath, protocols=protocols, batch=True)
 
     def enlarge_send_buffers(self) -> None:
         """Stop one full queue from causing drops on every link. Call it once the switches have sent.

@@ -7,7 +7,7 @@ import sys
 
 from jcrs_ryu.formats import scenario_yaml
 from jcrs_ryu.lab import controller
-from jcrs_ryu.lab.isolation import run_isolated
+from jcrs_ryu.lab.isolation import SCRATCH, run_isolated
 from jcrs_ryu.lab.layout import lay_out, with_distinct_senders
 from jcrs_ryu.lab.load import Load
 from jcrs_ryu.lab.sources import start_sources
@@ -21,6 +21,7 @@ def open_prompt(
     http: tuple[int, str] | None,
     with_agents: bool,
     record_fd: int | None = None,
+    switch: str = "ovs",
 ) -> None:
     """Build the lab and run Mininet's prompt in it, with every session sending if `load` is set.
 
@@ -36,13 +37,19 @@ def open_prompt(
         http,
         with_agents,
         record_fd,
+        switch,
         interactive=True,
         pass_fds=[fd for fd in (http[0] if http else None, record_fd) if fd],
     )
 
 
 def _prompt(
-    scenario_text: str, load: bool, http: tuple[int, str] | None, with_agents: bool, record_fd: int | None
+    scenario_text: str,
+    load: bool,
+    http: tuple[int, str] | None,
+    with_agents: bool,
+    record_fd: int | None,
+    switch: str,
 ) -> None:
     from mininet.cli import CLI
 
@@ -55,12 +62,13 @@ def _prompt(
                 if self.onecmd(self.precmd(line.strip())):
                     break
 
-    print("Starting Open vSwitch, Mininet and the controller...", file=sys.stderr)
+    print("Starting the switches, Mininet and the controller...", file=sys.stderr)
     testbed, _ = controlled_testbed(
         lay_out(scenario_yaml.read(scenario_text, "scenario")),
         http_fd=http[0] if http else None,
         with_agents=with_agents,
         record_fd=record_fd,
+        switch=switch,
     )
     if load:
         start_sources(testbed, Load(flows=16))
@@ -81,11 +89,16 @@ def _introduce(testbed: Testbed) -> None:
         hosts = ", ".join(f"{host.name} ({host.ipv4})" for host in layout.hosts if host.node == node)
         print(f"  {switch:<5} {'' if node == switch else f'is {node}, '}with {hosts}")
     first = next(iter(layout.switches.values()))
+    listings = (f"ovs-ofctl -O OpenFlow13 dump-{kind} {first}" for kind in ("groups", "meters"))
+    if testbed.ovs.datapath == "bofuss":
+        listings = (
+            f"dpctl unix:{SCRATCH / first}.sock.listen {kind}" for kind in ("stats-group", "meter-config")
+        )
+    commands = "".join(f"  sh {command}\n" for command in listings)
     print(
         f"The plan is installed ({testbed.ovs.datapath} datapath). Try:\n"
         "  pingall\n"
-        f"  sh ovs-ofctl -O OpenFlow13 dump-groups {first}\n"
-        f"  sh ovs-ofctl -O OpenFlow13 dump-meters {first}\n"
+        f"{commands}"
         f"  sh cat {controller.LOG}\n"
         "  exit",
         flush=True,

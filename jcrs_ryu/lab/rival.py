@@ -11,7 +11,7 @@ from pathlib import Path
 from jcrs_ryu.lab.commands import start
 from jcrs_ryu.lab.controller import LOG, PORT
 from jcrs_ryu.lab.layout import Layout, Route
-from jcrs_ryu.lab.testbed import Testbed
+from jcrs_ryu.lab.testbed import Testbed, switches_of
 from jcrs_ryu.model.errors import InputError, RunError
 
 # Long enough for a JVM to start, and for a spanning tree to form.
@@ -38,11 +38,11 @@ class RivalProcess:
         self._process = start(*words_of(command), log=LOG)
         self._deadline = time.monotonic() + _WAIT_SECONDS
 
-    def network(self, layout: Layout, offloads: bool) -> Testbed:
+    def network(self, layout: Layout, offloads: bool, switch: str) -> Testbed:
         """Return the network, once this controller forwards on it."""
         while not _is_listening():
             self._be_patient(f"listen on port {PORT}; write {{port}} where its command takes the port")
-        testbed = Testbed(layout, offloads=offloads)
+        testbed = Testbed(layout, offloads=offloads, ovs=switches_of(switch))
         for name, route in layout.routes.items():
             while not _pings(testbed, route):
                 testbed.announce_hosts()

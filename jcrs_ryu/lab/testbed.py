@@ -3,13 +3,13 @@
 from __future__ import annotations
 
 import sys
-from functools import partial
 from pathlib import Path
 from socket import AF_INET, AF_PACKET, IP_TOS, IPPROTO_IP, IPPROTO_IPV6, IPV6_TCLASS, SOCK_DGRAM
 from socket import socket as Socket
 from typing import Any
 
 from jcrs_ryu.lab import agents, controller, kernel
+from jcrs_ryu.lab.bofuss import Bofuss
 from jcrs_ryu.lab.commands import run
 from jcrs_ryu.lab.layout import Host, Layout, Route
 from jcrs_ryu.lab.ovs import OpenVswitch
@@ -38,7 +38,7 @@ class Testbed:
         layout: Layout,
         protocols: str | None = None,
         offloads: bool = False,
-        ovs: OpenVswitch | None = None,
+        ovs: OpenVswitch | Bofuss | None = None,
     ) -> None:
         self.layout = layout
         self.agent: agents.AgentProcess | None = None
@@ -118,7 +118,7 @@ class Testbed:
     def _build(self, protocols: str | None) -> Any:
         from mininet.log import setLogLevel
         from mininet.net import Mininet
-        from mininet.node import OVSSwitch, RemoteController
+        from mininet.node import RemoteController
 
         class Remote(RemoteController):
             def checkListening(self) -> None:
@@ -126,8 +126,7 @@ class Testbed:
 
         setLogLevel("output")
         Mininet.inited = True  # Mininet.init() would change limits for the whole machine.
-        switch = partial(OVSSwitch, datapath=self.ovs.datapath, protocols=protocols, batch=True)
-        net = Mininet(switch=switch, controller=None, autoSetMacs=True)
+        net = Mininet(switch=self.ovs.switch_class(protocols), controller=None, autoSetMacs=True)
         net.addController("c0", controller=Remote, ip="127.0.0.1", port=controller.PORT)
         switches = self.layout.switches
         for node, dpid in self.layout.scenario.dpids.items():
@@ -190,6 +189,11 @@ def queue_for(capacity_bps: float, delay_seconds: float) -> str:
     return f"netem delay {1e6 * delay_seconds:.0f}us limit {QUEUE_PACKETS + on_the_wire}"
 
 
+def switches_of(kind: str) -> OpenVswitch | Bofuss:
+    """Start what the switches need, by Mininet's name for their kind."""
+    return Bofuss() if kind == "user" else OpenVswitch()
+
+
 def controlled_testbed(
     layout: Layout,
     told: Scenario | None = None,
@@ -198,6 +202,7 @@ def controlled_testbed(
     offloads: bool = False,
     with_agents: bool = False,
     record_fd: int | None = None,
+    switch: str = "ovs",
 ) -> tuple[Testbed, controller.ControllerProcess]:
     """Return a network and its controller, once the plan is installed.
 
@@ -207,7 +212,7 @@ def controlled_testbed(
     process = controller.ControllerProcess(
         told or layout.scenario, http_fd, remote, listener.fileno() if listener else None, record_fd
     )
-    testbed = Testbed(layout, offloads=offloads)
+    testbed = Testbed(layout, offloads=offloads, ovs=switches_of(switch))
     testbed.wait_until_controlled(process)
     if listener:
         with listener:

@@ -31,13 +31,14 @@ def _trial(scenario_text: str, load_fields: dict[str, Any]) -> dict[str, Any]:
     layout = lay_out(scenario)
     if load.rival:
         rival = RivalProcess(load.rival)
-        testbed, check_controller = rival.network(layout, load.offloads), rival.check
+        testbed, check_controller = rival.network(layout, load.offloads, load.switch), rival.check
     else:
         testbed, controller = controlled_testbed(
             layout,
             load.controller_scenario(scenario),
             remote=load.capacities == "hidden",
             offloads=load.offloads,
+            switch=load.switch,
             with_agents=load.agents and scenario.settings.scheme_kind.routes == "joint",
         )
         check_controller = controller.check_scheme

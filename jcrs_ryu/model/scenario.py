@@ -8,6 +8,7 @@ from functools import cached_property
 from typing import NamedTuple
 
 from jcrs_ryu.model.addresses import Prefix, covers, looks_like_prefix, parse_prefix
+from jcrs_ryu.model.denial import Denial
 from jcrs_ryu.model.errors import InputError, listing, require_distinct, unknown
 from jcrs_ryu.model.event import SESSION_ACTIONS, Event
 from jcrs_ryu.model.interference import Interference, hops_in
@@ -27,7 +28,7 @@ class Node:
     """A declared switch. `addresses` are the hosts and prefixes that attach to it.
 
     `access_capacity_bps`, `buckets` and `messages_per_second` override the settings of the same names.
-    `position` is (x, y), for drawing.
+    `position` is (x, y), for drawing. Without `select_groups` it is taken to have none, whatever it says.
     """
 
     name: str
@@ -37,6 +38,7 @@ class Node:
     buckets: int | None = None
     messages_per_second: int | None = None
     position: tuple[float, float] | None = None
+    select_groups: bool = True
 
     def __post_init__(self) -> None:
         check_switch_limits(self.buckets, self.messages_per_second)
@@ -105,6 +107,7 @@ class Scenario:
     vlans: tuple[Vlan, ...] = ()
     classes: tuple[TrafficClass, ...] = ()
     hosts: tuple[tuple[str, str], ...] = field(default=(), compare=False)
+    deny: tuple[Denial, ...] = ()
 
     def __post_init__(self) -> None:
         for kind, most in (("nodes", MAX_NODES), ("edges", MAX_EDGES), ("sessions", MAX_SESSIONS)):
@@ -153,6 +156,12 @@ class Scenario:
             implied = {}
         return {node.name: node.dpid or implied.get(node.name) or next(free) for node in self.nodes}
 
+    @property
+    def barred_nodes(self) -> list[str]:
+        """The nodes that `allowed_dpids` turns away."""
+        allowed = set(self.settings.allowed_dpids)
+        return [name for name, dpid in self.dpids.items() if allowed and dpid not in allowed]
+
     def node_at(self, dpid: int) -> Node:
         """Return the node with this datapath id, with its unset limits filled in from the settings.
 
@@ -178,11 +187,12 @@ class Scenario:
             return parse_prefix(end)
         raise unknown("node", end, self.dpids)
 
-    def check_ends(self, session: Session) -> None:
-        """Raise InputError unless each end of the session is a node or a prefix, of one IP version."""
+    def check_ends(self, session: Session | Denial) -> None:
+        """Raise InputError unless each end is a node or a prefix, of one IP version."""
         source, destination = self.prefix(session.source), self.prefix(session.destination)
         if source and destination and source.version != destination.version:
-            raise InputError(f"session {session.name!r} mixes IPv4 and IPv6; its ends must be of one kind")
+            what = f"session {session.name!r}" if isinstance(session, Session) else "it"
+            raise InputError(f"{what} mixes IPv4 and IPv6; its ends must be of one kind")
 
     def home(self, end: str) -> str | None:
         """Return the node where a session's source or destination attaches.

@@ -30,7 +30,7 @@ class SchemeKind(NamedTuple):
 
     Attributes:
         routes: They are solved "joint"ly with the rates, are "ecmp"'s, or are "paths" from a function.
-        has_sessions: The controller plans for sessions, and so measures them.
+        has_sessions: The controller plans for sessions. Otherwise it only measures them.
         limits_rates: Sessions are held to their planned rates.
         placement: How heavy flows get paths of their own, if they do.
         function: For "paths", a baseline, an entry point or FILE.py:NAME. It is the name without +meters.

@@ -38,6 +38,7 @@ class Settings:
     storm_rate: int = 1000
     poll_seconds: float | None = None
     scheme_timeout_seconds: float | None = None
+    bypass_labels: range = range(3840, 4095)
 
     def __post_init__(self) -> None:
         kind_of(self.scheme)

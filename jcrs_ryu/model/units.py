@@ -47,6 +47,20 @@ def parse_integers(text: str) -> tuple[int, ...]:
     return tuple(map(parse_integer, text.split(",")))
 
 
+def parse_vlan_range(text: str) -> range:
+    """Parse the first and the last of some VLAN ids, or none.
+
+    >>> parse_vlan_range("100-199"), len(parse_vlan_range("none"))
+    (range(100, 200), 0)
+    """
+    if text.strip().lower() == "none":
+        return range(0)
+    match = re.fullmatch(r"\s*([0-9]{1,4})\s*-\s*([0-9]{1,4})\s*", text)
+    if not (match and 2 <= int(match[1]) <= int(match[2]) <= 4094):
+        raise InputError(f"{text!r} is no range of VLAN ids from 2 to 4094; write it like 3840-4094, or none")
+    return range(int(match[1]), int(match[2]) + 1)
+
+
 def parse_boolean(text: str) -> bool:
     """Parse true, yes or 1, and false, no or 0, in any letter case."""
     if text.lower() not in ("true", "false", "yes", "no", "1", "0"):

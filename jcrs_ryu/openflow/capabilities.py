@@ -19,6 +19,7 @@ from jcrs_ryu.openflow.rules import (
     Rules,
     placed_route,
 )
+from jcrs_ryu.openflow.wire import table_features
 from jcrs_ryu.openflow.wire.codec import Fault
 
 _PLENTY = Capabilities()
@@ -32,6 +33,8 @@ _STORM_METERS = 3
 # Any route may need a fast-failover group, so a switch must have as many as it has select groups, or this
 # many.
 _PLENTY_OF_GROUPS = 256
+# The chains of tables that are followed further, of the very many that a large switch allows.
+_CHAINS = 16
 
 
 @dataclass(frozen=True)
@@ -39,9 +42,10 @@ class Profile:
     """One switch's limits and quirks. The defaults are those of a switch that can do everything.
 
     Attributes:
-        tables: The ids of the three tables to use, or of the only one.
+        tables: The ids of the four tables to use, of the first three, or of the only one.
         groups, buckets, meters: How many it has room for; buckets in one group.
         watches: A bucket can watch its port.
+        select_liveness: A select group passes over the buckets whose ports are down.
         hashes: A group can seed its hash.
         highest_meter: The highest meter id that it takes.
         bit_meters, packet_meters: The units that its meters take.
@@ -54,12 +58,14 @@ class Profile:
         detours, tunnels: It takes the rules of bypasses, and of tunnels.
         hairpins: It can set a frame's in_port, as Open vSwitch can, and so send a frame back the way it came.
         queues: It takes the queues that classes name.
+        cookies: It keeps each flow's cookie.
     """
 
-    tables: tuple[int, ...] = (0, 1, 2)
+    tables: tuple[int, ...] = (0, 1, 2, 3)
     groups: int = _PLENTY.groups
     buckets: int = _PLENTY.buckets
     watches: bool = True
+    select_liveness: bool = True
     hashes: bool = False
     meters: int = _PLENTY.meters
     highest_meter: int = _PLENTY.meters
@@ -76,11 +82,17 @@ class Profile:
     tunnels: bool = True
     hairpins: bool = True
     queues: bool = True
+    cookies: bool = True
 
     @property
     def fails_over(self) -> bool:
         """Whether a route that has one port can have a backup."""
         return self.failover and self.watches
+
+    @property
+    def skips_dead_ports(self) -> bool:
+        """Whether a split leaves a port that is down, with no word from the controller."""
+        return self.watches and self.select_liveness
 
     @property
     def has_bypasses(self) -> bool:
@@ -108,7 +120,7 @@ class Profile:
         meters = self.meters - foreign_meters - (len(POLICED_KINDS) + 1) * self.polices
         meters = max(meters - _STORM_METERS * self.storm_controlled_ports, 0)
         groups = max(self.groups - foreign_groups, 0)
-        counts_pairs = not self.has_one_table
+        counts_pairs = len(self.tables) == 4
         return Capabilities(
             groups,
             self.buckets,
@@ -119,6 +131,7 @@ class Profile:
             self.has_bypasses,
             self.tunnels,
             self.reflects,
+            self.has_one_table,
         )
 
     def meter(self, rate_bps: float, burst_bits: float, packet_bits: float, per_packet: bool) -> Meter:
@@ -129,30 +142,24 @@ class Profile:
 
     def with_table_count(self, count: int) -> Profile:
         """Return the profile with the number of tables taken in."""
-        return self if count >= 3 else replace(self, tables=self.tables[:1])
+        return replace(self, tables=self.tables[: count if count >= 3 else 1])
 
     def with_table_features(self, tables: list[Any], ofp: Any) -> Profile:
         """Return the profile with table features taken in.
 
-        Packets start in the first table that takes flows. After it come the first two that it can chain to.
+        Packets start in the first table that takes flows. After it come the first three that it can chain to.
         """
-        onward = {
-            table.table_id: next(
-                (p.table_ids for p in table.properties if p.type == ofp.OFPTFPT_NEXT_TABLES), ()
-            )
-            for table in tables
-            if _takes_flows(table, ofp)
-        }
-        if not onward:
+        if not (onward := table_features.chainable(tables, ofp)):
             return self
-        first = min(onward)
-        chains = ((first, b, c) for b in onward[first] if b in onward for c in onward[b] if c in onward)
-        profile = replace(self, tables=min(chains, default=(first,)))
+        chains: list[tuple[int, ...]] = [(min(onward),)]
+        while len(chains[-1]) < 4 and (
+            longer := [(*c, n) for c in chains for n in onward[c[-1]] if n in onward]
+        ):
+            chains = sorted(longer)[:_CHAINS]
+        profile = replace(self, tables=chains[0]).with_table_count(len(chains[0]))
         # Routes to hosts need the forwarding table more, so placed flows get half of it.
-        forwarding = profile.tables[len(profile.tables) // 2]
-        sizes = [
-            table.max_entries // 2 for table in tables if table.table_id == forwarding and table.max_entries
-        ]
+        forwarding = profile.tables[:3][-1]
+        sizes = [t.max_entries // 2 for t in tables if t.table_id == forwarding and t.max_entries]
         return replace(profile, placed_flows=min([profile.placed_flows, *sizes]))
 
     def with_group_features(self, features: Any, ofp: Any) -> Profile:
@@ -162,7 +169,12 @@ class Profile:
         failover = features.types >> ofp.OFPGT_FF & 1 and features.max_groups[ofp.OFPGT_FF] >= min(
             groups, _PLENTY_OF_GROUPS
         )
-        return replace(self, groups=groups, failover=self.failover and bool(failover))
+        return replace(
+            self,
+            groups=groups,
+            failover=self.failover and bool(failover),
+            select_liveness=bool(features.capabilities & ofp.OFPGFC_SELECT_LIVENESS),
+        )
 
     def with_meter_features(self, features: Any, ofp: Any) -> Profile:
         """Return the profile with meter features taken in."""
@@ -205,9 +217,11 @@ class Profile:
             return replace(self, tcp_flags=False)
         if isinstance(rule, Flow) and rule.kind is Kind.REFLECT:
             return replace(self, reflects=False)
-        no_goto = isinstance(rule, Flow) and rule.goto is not None and fault.code == "UNSUP_INST"
-        if fault.code == "BAD_TABLE_ID" or no_goto:
-            return replace(self, tables=self.tables[:1])
+        goto = rule.goto if isinstance(rule, Flow) else None
+        if fault.code == "BAD_TABLE_ID" and isinstance(key, FlowKey):
+            return self.with_table_count(3 if max(key.table, goto or 0) > self.tables[:3][-1] else 1)
+        if fault.code == "UNSUP_INST" and goto is not None:
+            return self.with_table_count(1)
         kind = rule.kind if isinstance(rule, Flow) else None
         is_unfit = fault.kind == "BAD_MATCH" or fault.code in ("TABLE_FULL", "TOO_MANY")
         # A switch that lacks one host's rule would flood what the others route, and that can loop.
@@ -238,50 +252,6 @@ class Profile:
             return less if less.bit_meters or less.packet_meters else replace(less, meters=0)
         return replace(self, meters=0) if fault.code == "BAD_TYPE" else self
 
-    def given_up(self, switches: int, buckets: int, has_vlans: bool) -> list[str]:
-        """Say what the switch lacks for a network of this many switches, and what that costs."""
-        groups, meters = self.groups > 0, self.meters > 0
-        losses = (
-            (self.has_one_table, "has one table, so only declared sessions are metered there"),
-            (self.has_one_table and has_vlans, "has one table, so it drops the frames of declared VLANs"),
-            (not self.floods, "refused flows that flooding needs, so the controller carries all broadcasts"),
-            (not groups, "has no select groups, so it sends each destination's traffic by one port"),
-            (
-                0 < self.groups < switches - 1,
-                f"has only {self.groups} groups, so it splits the traffic of only that many destinations",
-            ),
-            (
-                groups and self.buckets < buckets,
-                f"takes only {self.buckets} buckets a group, so its splits are in steps of 1/{self.buckets}",
-            ),
-            (groups and not self.watches, "cannot watch ports, so it fails over only when told to"),
-            (
-                groups and self.watches and not self.failover,
-                "has no fast-failover groups, so lone ports have no backup",
-            ),
-            (
-                self.fails_over and not self.detours,
-                "refused the rules of bypasses, so it has only alternates",
-            ),
-            (
-                not self.hairpins,
-                "cannot send a frame back by its own port, so bypasses carry only some traffic",
-            ),
-            (not self.queues, "refused a class's queue, so all classes share one there"),
-            (not meters, "has no meters, so sessions that start there are routed but not limited"),
-            (
-                not self.polices,
-                f"has only {self.meters} meters, so it has no storm control, and no limit on packet-ins",
-            ),
-            (
-                meters and not self.bit_meters,
-                "meters only packets a second, so rates there follow the measured packet size",
-            ),
-            (not self.tcp_flags, "cannot match TCP flags, so short transfers are told only by their gaps"),
-            (meters and not self.bursts, "takes no burst size, so its meters allow its own default burst"),
-        )
-        return [text for holds, text in losses if holds]
-
 
 def _kinds_in(table: int, held: Rules) -> set[Kind]:
     flows = (rule for key, rule in held.items() if isinstance(key, FlowKey) and key.table == table)
@@ -299,6 +269,8 @@ def _lacking(fault: Fault, key: Key, rule: Rule | None) -> dict[str, Any]:
     # A flow whose group was refused says nothing itself.
     if not (isinstance(rule, Flow) and isinstance(key, FlowKey)) or fault.code == "BAD_OUT_GROUP":
         return {}
+    if rule.metadata is not None and fault.kind == "BAD_INSTRUCTION":
+        return {"tunnels": False}
     if fault.kind not in ("BAD_ACTION", "BAD_MATCH") and fault.code != "TABLE_FULL":
         return {}
     fields = dict(key.match)
@@ -308,12 +280,7 @@ def _lacking(fault: Fault, key: Key, rule: Rule | None) -> dict[str, Any]:
         return {"hairpins": False}
     if "vlan_pcp" in fields:
         return {"detours": False}
-    is_tunnel = rule.kind is Kind.TUNNEL or (rule.kind is Kind.FILTER and "eth_dst" in fields)
+    is_tunnel = rule.kind in (Kind.TUNNEL, Kind.TUNNEL_ENTRY) or (
+        rule.kind is Kind.FILTER and "eth_dst" in fields
+    )
     return {"tunnels": False} if is_tunnel else {}
-
-
-def _takes_flows(table: Any, ofp: Any) -> bool:
-    """A table that holds one flow, or applies no actions, is a fixed stage on the way to the next."""
-    listed = (p.instruction_ids for p in table.properties if p.type == ofp.OFPTFPT_INSTRUCTIONS)
-    applies = all(any(each.type == ofp.OFPIT_APPLY_ACTIONS for each in ids) for ids in listed)
-    return applies and table.max_entries != 1

@@ -5,7 +5,7 @@ from __future__ import annotations
 import logging
 import math
 from collections import Counter
-from collections.abc import Iterable, Iterator
+from collections.abc import Iterable
 from dataclasses import dataclass
 from typing import Any
 
@@ -15,19 +15,20 @@ from jcrs_ryu.controller.intent import Packet
 from jcrs_ryu.controller.notices import Finding, Notices
 from jcrs_ryu.controller.protocols import CONTROLLER_PORT, LLDP, VLAN_TAG
 from jcrs_ryu.controller.reports import PortState, Reading
-from jcrs_ryu.model.errors import listing
 from jcrs_ryu.model.scenario import Scenario
 from jcrs_ryu.openflow import timers
 from jcrs_ryu.openflow.capabilities import POLICED_KINDS
 from jcrs_ryu.openflow.connection.channel import Channel
 from jcrs_ryu.openflow.connection.registry import DatapathRegistry
 from jcrs_ryu.openflow.listing import describe, describe_rule
+from jcrs_ryu.openflow.losses import given_up
 from jcrs_ryu.openflow.pipeline import meaning
+from jcrs_ryu.openflow.pipeline.layout import LEARN
 from jcrs_ryu.openflow.polling import Polling
 from jcrs_ryu.openflow.reconcile.reconciler import Reconciler
 from jcrs_ryu.openflow.rollout import Rollout
-from jcrs_ryu.openflow.rules import Flow
-from jcrs_ryu.openflow.trace import Holding
+from jcrs_ryu.openflow.shadows import shadows
+from jcrs_ryu.openflow.trace import Holding, is_relayed
 from jcrs_ryu.openflow.transport.closing import hang_up, release
 
 logger = logging.getLogger(__name__)
@@ -189,13 +190,14 @@ class Driver:
         """What the switches lack, and other apps' flows that are in the way."""
         return self._notices.findings
 
+    def addresses(self) -> dict[int, str]:
+        """Return the IP address that each switch connects from. Any thread may ask."""
+        return {dpid: channel.datapath.address[0] for dpid, channel in self._channels.copy().items()}
+
     def holdings(self) -> dict[int, Holding]:
         """Return each connected switch's rules."""
         known = (channel for channel in self._channels.values() if channel.is_known)
-        return {
-            c.datapath.id: Holding(c.reconciler.installed, c.reconciler.foreign, c.profile.tables[0])
-            for c in known
-        }
+        return {channel.datapath.id: _holding(channel) for channel in known}
 
     def _audit(self, now: float) -> None:
         """Read back the switch whose turn it is. The more it holds, the longer the next must wait."""
@@ -230,13 +232,17 @@ class Driver:
         arrival = Endpoint(channel.datapath.id, message.match.get("in_port", 0))
         is_trusted = arrival.port == CONTROLLER_PORT or self._discovery.is_link(arrival)
         is_probe = is_trusted and _is_lldp(message.data)
-        # A second line of defence, and the only one for a switch with no meters to spare.
-        rate = len(POLICED_KINDS) * self._controller.scenario.settings.packet_in_rate
-        if not (is_probe or channel.packet_ins.take(1, rate, now)):
+        rate, data = self._controller.scenario.settings.packet_in_rate, bytes(message.data)
+        # No meter limits the learning table's copies. The token bucket is a second line of defence for the rest.
+        is_copy = channel.profile.tables[LEARN : LEARN + 1] == (message.table_id,)
+        is_muted = is_copy and not self._controller.observer.muting.admits(arrival, rate, now)
+        if not is_probe and (is_muted or not channel.packet_ins.take(1, len(POLICED_KINDS) * rate, now)):
             self._controller.count_drop("too many packet-ins")
             return
         forwarded = meaning.was_forwarded(message.table_id, message.cookie, channel.profile)
-        self._send(self._controller.packet_in(arrival, bytes(message.data), forwarded, now), now)
+        if forwarded is None:
+            forwarded = _is_lldp(data) or not is_relayed(_holding(channel), arrival.port, data)
+        self._send(self._controller.packet_in(arrival, data, forwarded, now), now)
 
     def _counted(self, channel: Channel, reading: Reading | None, now: float) -> None:
         if reading:
@@ -256,8 +262,8 @@ class Driver:
             )
         self._discovery.capabilities_known(dpid, channel.capabilities)
         buckets = self._controller.scenario.node_at(dpid).buckets or 1
-        losses = channel.profile.given_up(
-            len(self._channels), buckets, bool(self._controller.scenario.vlans)
+        losses = given_up(
+            channel.profile, len(self._channels), buckets, bool(self._controller.scenario.vlans)
         ) + [
             f"will not keep {describe(key, reconciler.installed[key])} as sent; "
             f"it holds {describe_rule(held)}"
@@ -265,7 +271,7 @@ class Driver:
         ]
         remedy = "only another switch or firmware has more; the controller makes do"
         self._notices.show(f"losses {dpid}", [f"switch {dpid:x} {loss}" for loss in losses], remedy=remedy)
-        self._notices.warn(f"shadows {dpid}", _shadows(channel))
+        self._notices.warn(f"shadows {dpid}", shadows(reconciler, channel.profile.tables))
 
     def _port_status(self, channel: Channel, message: Any, now: float) -> None:
         self.port_changes += 1
@@ -302,13 +308,5 @@ def _is_lldp(frame: bytes) -> bool:
     return (inner if outer == VLAN_TAG else outer) == LLDP
 
 
-def _shadows(channel: Channel) -> Iterator[Finding]:
-    reconciler = channel.reconciler
-    if keys := reconciler.shadows(channel.profile.tables):
-        cookies = {rule.cookie for key in keys if isinstance(rule := reconciler.foreign[key], Flow)}
-        yield Finding(
-            f"on switch {reconciler.dpid:x}, other apps' flows take packets from ours: "
-            + listing([describe(key, reconciler.foreign[key]) for key in keys], 3),
-            "if they are left over, delete them, as by: "
-            f"ovs-ofctl -O OpenFlow13 del-flows BRIDGE cookie={min(cookies):#x}/-1",
-        )
+def _holding(channel: Channel) -> Holding:
+    return Holding(channel.reconciler.installed, channel.reconciler.foreign, channel.profile.tables[0])

@@ -5,7 +5,7 @@ from __future__ import annotations
 from collections import Counter
 from itertools import repeat
 
-from jcrs_ryu.openflow.rules import Flow, FlowKey, Group, Key, Rule
+from jcrs_ryu.openflow.rules import Flow, FlowKey, Group, Key, Kind, Rule
 
 
 def describe(key: Key, rule: Rule | None) -> str:
@@ -36,11 +36,12 @@ def describe_rule(rule: Rule) -> str:
             ("push_vlan", rule.tag if rule.untagged else None),
             ("output", "in_port" if rule.back else None),
             ("output", "controller" if rule.to_controller else None),
+            ("write_metadata", rule.metadata),
+            ("other", "actions" if rule.is_opaque else None),
             ("goto_table", rule.goto),
         )
-        return "actions=" + (
-            ",".join(f"{name}:{value}" for name, value in steps if value is not None) or "none"
-        )
+        actions = ",".join(f"{name}:{value}" for name, value in steps if value is not None)
+        return f"actions={actions or ('drop' if rule.kind is Kind.DENY else 'none')}"
     if isinstance(rule, Group):
         counts = sorted(Counter(zip(rule.buckets, rule.labels or repeat(""))).items())
         text = "buckets=" + ",".join(

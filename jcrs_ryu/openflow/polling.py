@@ -32,5 +32,5 @@ class Polling:
             switch, channel = intent.switches.get(dpid), self._channels.get(dpid)
             if not (switch and channel and channel.is_known):
                 continue
-            if switch.known_pairs or switch.watched or not channel.stats.can_wait(now):
+            if switch.known_pairs or switch.tallies or switch.watched or not channel.stats.can_wait(now):
                 channel.stats.poll(switch, channel.profile.tables, poll_seconds, now)

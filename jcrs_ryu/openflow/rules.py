@@ -18,7 +18,7 @@ from jcrs_ryu.controller.ids import Buckets
 
 COOKIE = 0x4A43 << 48
 COOKIE_MASK = 0xFFFF << 48
-_SESSION_COOKIE = COOKIE | 2 << 46
+SESSION_COOKIE = COOKIE | 2 << 46
 _INLINE_COOKIE = COOKIE | 1 << 46
 PLACED_COOKIE = COOKIE | 3 << 46
 FORM_MASK = COOKIE_MASK | 3 << 46
@@ -41,7 +41,7 @@ class Kind(IntEnum):
     ANNOUNCEMENT = 5  # Copies the controller ARP, neighbour discovery, IGMP and MLD.
     SESSION = 6  # Passes a session's packets through its meter.
     HOST_ROUTE = 7  # Forwards to one host.
-    PAIR = 8  # Counts what one host sends to another, and at times copies the controller a sample.
+    PAIR = 8  # Counts what one host sends to another, or copies the controller a sample of it.
     BYPASS = 9  # Lets packets pass a table untouched.
     PLACED = 10  # Sends one heavy flow along its own path.
     HOST_RELAY = 11  # Sends the controller one host's frames, while it has no route.
@@ -54,6 +54,9 @@ class Kind(IntEnum):
     REFLECT = 18  # Sends a probe back, to show that the switch forwards.
     DETOUR = 19  # Passes on a frame that is on a bypass, or takes it off at the end.
     TUNNEL = 20  # Passes on a packet that is in a tunnel.
+    SENDER = 21  # Counts what a known host sends from one port.
+    TUNNEL_ENTRY = 22  # Sends a session's marked packets into its tunnels.
+    DENY = 23  # Drops what the scenario denies.
 
     @property
     def cookie(self) -> int:
@@ -66,6 +69,7 @@ class Kind(IntEnum):
 
 
 _KINDS = {kind.value: kind for kind in Kind}
+_SHARED_METERS = {Kind.HOST_RELAY: Kind.RELAY.cookie, Kind.BLOCK: Kind.ANNOUNCEMENT.cookie}
 FLOODING_KINDS = frozenset({Kind.ADMIT, Kind.FLOOD, Kind.MULTICAST, Kind.UNKNOWN, Kind.BLOCK})
 
 
@@ -82,8 +86,9 @@ class Flow(NamedTuple):
 
     They run in this order: the meter; taking off a bypass's tag, if it `pops`; setting `in_port`,
     `destination` and `queue`; the pushing of `tag`; `output`, `group` and `copies`; the port that it came by,
-    if `back`; the controller; and `goto`. The `untagged` ports get the frame without its VLAN tag, and `tag`
-    then puts that back. The `guarded` ports are sent to by their groups, which fail over.
+    if `back`; the controller; writing `metadata`; and `goto`. The `untagged` ports get the frame without its
+    VLAN tag, and `tag` then puts that back. The `guarded` ports are sent to by their groups, which fail over.
+    Another app's flow `is_opaque` if it has actions that we do not know.
     """
 
     meter: int | None = None
@@ -101,6 +106,8 @@ class Flow(NamedTuple):
     in_port: int | None = None
     destination: str | None = None
     queue: int | None = None
+    metadata: int | None = None
+    is_opaque: bool = False
 
     @property
     def ports(self) -> tuple[int, ...]:
@@ -114,8 +121,8 @@ class Flow(NamedTuple):
 
     @property
     def meter_name(self) -> int:
-        """The cookie that its meter is known by. All relayed frames share one."""
-        return Kind.RELAY.cookie if self.kind is Kind.HOST_RELAY else self.cookie
+        """The cookie that its meter is known by. Some kinds of packet-in share another's."""
+        return _SHARED_METERS.get(self.kind, self.cookie)
 
     @property
     def needs(self) -> list[Key]:
@@ -226,7 +233,7 @@ def is_ours(cookie: int) -> bool:
 def kind_in(cookie: int) -> Kind:
     """Return the kind that a cookie marks."""
     form = cookie & FORM_MASK
-    if form == _SESSION_COOKIE:
+    if form == SESSION_COOKIE:
         return Kind.SESSION
     if form == PLACED_COOKIE:
         return Kind.PLACED
@@ -236,12 +243,12 @@ def kind_in(cookie: int) -> Kind:
 
 def session_cookie(tag: int) -> int:
     """Return the cookie of a session's flows."""
-    return _SESSION_COOKIE | tag
+    return SESSION_COOKIE | tag
 
 
 def tag_in(cookie: int) -> int | None:
     """Return the session's tag, if this is a session's cookie."""
-    return cookie ^ _SESSION_COOKIE if cookie & FORM_MASK == _SESSION_COOKIE else None
+    return cookie ^ SESSION_COOKIE if cookie & FORM_MASK == SESSION_COOKIE else None
 
 
 def placed_cookie(route_id: int) -> int:

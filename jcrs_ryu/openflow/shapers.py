@@ -34,17 +34,17 @@ class Shapers:
         listed = re.findall(
             r"^qdisc (\S+) \S+ dev (\S+) (.*)", self._ask("qdisc") if names else "", re.MULTILINE
         )
-        # The rest of a classful qdisc's line holds counters.
+        # A classful qdisc's line goes on with counters.
         qdiscs = [
-            (kind, name, "" if kind in ("htb", "hfsc") else rest)
-            for kind, name, rest in listed
-            if name in names
+            (kind, name, rest.partition(" direct_packets")[0]) for kind, name, rest in listed if name in names
         ]
         if qdiscs != self._qdiscs or now - self._read_at > SHAPER_CLASS_SECONDS:
             self._qdiscs, self._read_at, self._rates_bps = qdiscs, now, {}
         # A qdisc is added before its classes, so a port with no rate yet is asked again.
         for kind, name, rest in [qdisc for qdisc in qdiscs if qdisc[1] not in self._rates_bps]:
-            if rate_bps := rate_in(rest or self._ask("class", "dev", name), kind):
+            is_classful = kind in ("htb", "hfsc")
+            text = default_class(self._ask("class", "dev", name), rest) if is_classful else rest
+            if rate_bps := rate_in(text, kind):
                 self._rates_bps[name] = min(rate_bps, self._rates_bps.get(name, math.inf))
         return {
             endpoint: self._rates_bps[name] for endpoint, name in local.items() if name in self._rates_bps
@@ -54,6 +54,13 @@ class Shapers:
         if self._tc is None:
             return ""
         return subprocess.run([self._tc, what, "show", *where], capture_output=True, text=True).stdout
+
+
+def default_class(classes: str, qdisc: str) -> str:
+    """Return the line of the class that takes unclassified traffic, or all the lines if there is no such one."""
+    default = re.search(r"\bdefault (?:0x)?([0-9a-f]+)", qdisc)
+    line = default and re.search(rf"^class \S+ [0-9a-f]+:{default[1]} .*", classes, re.MULTILINE)
+    return line[0] if line else classes
 
 
 def rate_in(text: str, kind: str) -> float | None:

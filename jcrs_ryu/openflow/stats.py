@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import math
 from collections import Counter
-from collections.abc import Hashable, Iterable, Iterator, Sequence, Set
+from collections.abc import Container, Hashable, Iterable, Iterator, Sequence, Set
 from itertools import filterfalse
 from typing import Any, Callable, NamedTuple
 
@@ -14,17 +14,21 @@ from jcrs_ryu.controller.reports import Count, Reading
 from jcrs_ryu.controller.tuning import READING_SECONDS
 from jcrs_ryu.openflow import timers
 from jcrs_ryu.openflow.freshness import RefreshTimer
-from jcrs_ryu.openflow.pipeline.layout import FIRST_GROUP, FORWARD, LEARN
-from jcrs_ryu.openflow.pipeline.meaning import counted_pair, placed_flow
+from jcrs_ryu.openflow.pipeline.layout import FIRST_GROUP, FORWARD, LEARN, METER
+from jcrs_ryu.openflow.pipeline.meaning import counted_pair, counted_sender, placed_flow
 from jcrs_ryu.openflow.reconcile.reconciler import Reconciler
 from jcrs_ryu.openflow.rules import (
     COOKIE,
     COOKIE_MASK,
     FORM_MASK,
     PLACED_COOKIE,
+    SESSION_COOKIE,
     Changes,
+    Flow,
     GroupKey,
+    Key,
     MeterKey,
+    Rule,
     tag_in,
 )
 from jcrs_ryu.openflow.transport.outbox import Outbox
@@ -46,7 +50,7 @@ class _Sample(NamedTuple):
 
 
 class StatsPoller:
-    """Asks one switch for its port, meter, pair, flow and bucket counters, and makes a `Reading` of them."""
+    """Asks one switch for its port, meter, flow and bucket counters, and makes a `Reading` of them."""
 
     def __init__(self, codec: Codec, outbox: Outbox, reconciler: Reconciler) -> None:
         self._codec, self._outbox, self._reconciler = codec, outbox, reconciler
@@ -56,7 +60,11 @@ class StatsPoller:
         self._rebases: dict[int, Callable[[Any], Iterable[_Sample]]] = {}
         self._moved: dict[str, dict[Any, Any]] = {}
         self._watched: Set[int] = frozenset()
-        self._counted: Set[FlowId] = frozenset()
+        self._counted: Container[FlowId] = ()
+        self._tallied: Set[int] = frozenset()
+        # The packets that each host's flows have matched, and the hosts for which that has grown in this poll.
+        self._host_packets: dict[Key, int] = {}
+        self._senders: dict[tuple[str, int], None] = {}
         self._polled_at, self._poll_seconds = 0.0, READING_SECONDS
         self._port_timer = RefreshTimer(timers.STALE_PORTS_SECONDS)
         self._flow_timer = RefreshTimer(timers.STALE_FLOWS_SECONDS)
@@ -94,24 +102,22 @@ class StatsPoller:
         )
         self._last = {key: last for key, last in self._last.items() if last[0] >= oldest}
         self._moving &= self._last.keys()
+        received = self._moved.get("received", {})
+        ports = (port for own in switch.senders.values() for port in own)
+        has_heard_hosts = any(port not in received or received[port].packets for port in ports)
+        self._senders = {}
         self._sums, self._pair_ports, self._poll_seconds = Counter(), set(), poll_seconds
         self._polled_at, self._watched, self._moved, self._rebases = now, watched, {}, {}
         self._polls = {self._ask("OFPPortStatsRequest", port_no=self._codec.ofp.OFPP_ANY): self._ports}
         if self._tags():
             self._polls[self._ask("OFPMeterStatsRequest")] = self._meters
-        if switch.known_pairs and len(tables) > LEARN:
-            request = self._ask(
-                self._codec.FLOWS_REQUEST, table_id=tables[LEARN], cookie=COOKIE, cookie_mask=COOKIE_MASK
-            )
-            self._polls[request] = self._pairs
-        self._counted = counted
+        if len(tables) > LEARN and (switch.known_pairs or has_heard_hosts):
+            self._polls[self._ask_flows(tables[LEARN], COOKIE, COOKIE_MASK)] = self._pairs
+        self._counted, self._tallied = counted, {own.tag for own in switch.tallies}
         if counted:
-            placed = {
-                "table_id": tables[min(FORWARD, len(tables) - 1)],
-                "cookie": PLACED_COOKIE,
-                "cookie_mask": FORM_MASK,
-            }
-            self._polls[self._ask(self._codec.FLOWS_REQUEST, **placed)] = self._flows
+            self._polls[self._ask_flows(tables[: FORWARD + 1][-1], PLACED_COOKIE, FORM_MASK)] = self._flows
+        if self._tallied:
+            self._polls[self._ask_flows(tables[METER], SESSION_COOKIE, FORM_MASK)] = self._tallies
         self._polls.update(self._ask_groups(watched))
 
     def check_ports(self, now: float) -> None:
@@ -141,6 +147,8 @@ class StatsPoller:
             if isinstance(key, GroupKey) and not has_buckets:
                 continue
             rule = changes[key]
+            if rule is None:
+                self._host_packets.pop(key, None)
             if isinstance(key, MeterKey) and key.id in tags:
                 self._last.pop(("meters", tags[key.id]), None)
                 meter_changed = True
@@ -180,11 +188,13 @@ class StatsPoller:
         by_port: dict[tuple[Pair, int], Count] = self._moved.get("pairs", {})
         pairs: dict[Pair, Count] = {}
         for (pair, _), count in by_port.items():  # A host with a bond sends from several.
-            other = pairs.get(pair, Count(0, 0))
-            pairs[pair] = Count(count.seconds, count.bits + other.bits, count.packets + other.packets)
+            pairs[pair] = _added(pairs.get(pair), count)
+        meters: dict[int, Count] = {}
+        for (tag, _), count in self._moved.pop("tallies", {}).items():
+            meters[tag] = _added(meters.get(tag), count)
         return Reading(
-            **{**self._moved, "pairs": pairs},
-            senders=tuple(sender for sender, count in by_port.items() if count.bits),
+            **{**self._moved, "pairs": pairs, "meters": {**meters, **self._moved.get("meters", {})}},
+            senders=tuple(self._senders),
             period_seconds=max(self.refresh_seconds, self._poll_seconds),
             round_trip_seconds=self._round_trip_seconds if self._round_trip_seconds < math.inf else 0.0,
         )
@@ -200,7 +210,7 @@ class StatsPoller:
         ):
             self._flow_timer.expect(packets, self._polled_at)
         if self._pair_ports:
-            self._flow_timer.observe(self._sums["pairs"], self._polled_at)
+            self._flow_timer.observe(self._sums["hosts"], self._polled_at)
 
     def _note(self, sample: _Sample, now: float) -> None:
         field, name, totals, age_seconds = sample
@@ -233,6 +243,9 @@ class StatsPoller:
     def _ask(self, name: str, **fields: int) -> int:
         return self._outbox.add(self._codec.request(name, flags=0, **fields))
 
+    def _ask_flows(self, table: int, cookie: int, mask: int) -> int:
+        return self._ask(self._codec.FLOWS_REQUEST, table_id=table, cookie=cookie, cookie_mask=mask)
+
     def _ask_groups(self, route_ids: Set[int]) -> Iterator[tuple[int, Callable[[Any], Iterable[_Sample]]]]:
         ids = [FIRST_GROUP + route_id for route_id in route_ids]
         for group_id in ids if len(ids) <= timers.MAX_GROUP_REQUESTS else [self._codec.ofp.OFPG_ALL]:
@@ -259,21 +272,40 @@ class StatsPoller:
                 _age(meter),
             )
 
-    def _pairs(self, body: Any) -> Iterator[_Sample]:
+    def _listed(self, body: Any) -> Iterator[tuple[Key, Rule | None, tuple[int, int]]]:
+        """Yield each flow with its totals. We know it better than a switch that keeps no cookies does."""
         for entry in body:
-            if pair := counted_pair(*self._codec.read_flow(entry)):
-                self._pair_ports.add(pair[1])
-                yield _Sample("pairs", pair, ((*self._codec.read_flow_totals(entry), 0),))
+            key = self._codec.read_flow_key(entry)
+            yield key, self._reconciler.installed.get(key), self._codec.read_flow_totals(entry)
+
+    def _pairs(self, body: Any) -> Iterator[_Sample]:
+        for key, flow, totals in self._listed(body):
+            if sender := counted_sender(key, flow):
+                self._sums["hosts"] += totals[1]
+                self._pair_ports.add(sender[1])
+                if totals[1] != self._host_packets.get(key, 0):
+                    self._host_packets[key], self._senders[sender] = totals[1], None
+            if pair := counted_pair(key, flow):
+                yield _Sample("pairs", pair, ((*totals, 0),))
 
     def _flows(self, body: Any) -> Iterator[_Sample]:
-        for entry in body:
-            if (flow := placed_flow(*self._codec.read_flow(entry))) in self._counted:
-                yield _Sample("flows", flow, ((*self._codec.read_flow_totals(entry), 0),))
+        for key, rule, totals in self._listed(body):
+            if (flow := placed_flow(key, rule)) in self._counted:
+                yield _Sample("flows", flow, ((*totals, 0),))
+
+    def _tallies(self, body: Any) -> Iterator[_Sample]:
+        for key, flow, totals in self._listed(body):
+            if isinstance(flow, Flow) and (tag := tag_in(flow.cookie)) in self._tallied:
+                yield _Sample("tallies", (tag, key), ((*totals, 0),))
 
     def _buckets(self, body: Any) -> Iterator[_Sample]:
         for group in body:
             if (route_id := group.group_id - FIRST_GROUP) in self._watched:
                 yield _Sample("buckets", route_id, tuple((b.byte_count, 0, 0) for b in group.bucket_stats))
+
+
+def _added(total: Count | None, count: Count) -> Count:
+    return Count(count.seconds, count.bits + total.bits, count.packets + total.packets) if total else count
 
 
 def _age(entry: Any) -> float:

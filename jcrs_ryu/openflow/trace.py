@@ -12,10 +12,11 @@ from jcrs_ryu.controller.ids import Endpoint, FlowId, Pair
 from jcrs_ryu.controller.reports import Hop
 from jcrs_ryu.openflow.listing import describe
 from jcrs_ryu.openflow.pipeline.fields import NO_TAG, flow_fields, pair_fields, vlan_field
-from jcrs_ryu.openflow.rules import Flow, FlowKey, Group, GroupKey, Key, MeterKey, Rule, is_ours
+from jcrs_ryu.openflow.rules import Flow, FlowKey, Group, GroupKey, Key, Kind, MeterKey, Rule, is_ours
 
 # The part of the flows that leaves by each port, with each destination MAC address.
 _Ways = dict[tuple[int, object], float]
+_RELAYS = Kind.RELAY, Kind.HOST_RELAY
 
 
 class Holding(NamedTuple):
@@ -85,18 +86,32 @@ def _hop(holding: Holding | None, arrival: Endpoint, packet: Mapping[str, object
         met += [describe(each, rules[each]) for each in (key, *needs) if each in rules]
         if not is_ours(flow.cookie):
             return Hop(arrival, 0.0, tuple(met), outputs, "" if outputs else "another app's rule takes it")
+        if flow.kind is Kind.DENY:
+            return Hop(arrival, 0.0, tuple(met), {}, "the scenario denies it, so it is dropped")
         group = rules.get(GroupKey(flow.group or 0))
         ports = group.buckets if isinstance(group, Group) else flow.ports
-        fields.update(vlan_field(flow.tag))
+        fields.update(vlan_field(flow.tag), metadata=flow.metadata or fields.get("metadata", 0))
         labels = group.labels if isinstance(group, Group) else ()
         for port, label in sorted(zip(ports, labels or repeat(""))):
             part = 1 / len(ports) if group else 1.0
             outputs[port] = outputs.get(port, 0.0) + part
             ways[port, label or flow.destination or fields["eth_dst"]] += part
-        end = "it has no route, and goes to the controller" if flow.to_controller else end
+        end = "it has no route, and goes to the controller" if flow.kind in _RELAYS else end
         table = flow.goto
     outputs.pop(arrival.port, None)
     return Hop(arrival, 0.0, tuple(met), outputs, "" if outputs else end)
+
+
+def is_relayed(holding: Holding, port: int, frame: bytes) -> bool:
+    """Say whether a switch with one table leaves a frame for the controller to deliver."""
+    fields = {
+        **NO_TAG,
+        "in_port": port,
+        "eth_dst": frame[:6].hex(":") or 0,
+        "eth_src": frame[6:12].hex(":") or 0,
+    }
+    found = _best_flow(holding.rules, holding.first_table, fields)
+    return found is None or found[1].kind in _RELAYS
 
 
 def _best_flow(

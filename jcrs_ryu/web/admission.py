@@ -10,6 +10,7 @@ import math
 from dataclasses import replace
 
 from jcrs_ryu.controller.sessions.binding import bind
+from jcrs_ryu.controller.sessions.crossings import Crossings
 from jcrs_ryu.controller.view import NetworkView
 from jcrs_ryu.model.delays import check_delays, eased
 from jcrs_ryu.model.errors import InfeasibleError
@@ -31,7 +32,7 @@ def check_sessions(before: Scenario, after: Scenario, view: NetworkView | None) 
 
     bounded = [s for s in after.sessions if s.max_delay_seconds < math.inf and _route(s) not in old]
     if bounded and live:
-        declared = bind(after.with_sessions(bounded), live.fabric, live.hosts, ()).declared
+        declared = bind(after.with_sessions(bounded), live.fabric, live.hosts, (), Crossings()).declared
         parts = [part.session for part in declared]
         stranded = unreachable(network, parts)
         check_delays(network, (part for part in parts if part not in stranded))

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import json
 from dataclasses import replace
 from typing import Any
 
@@ -9,9 +10,11 @@ from flask import Blueprint, abort, request
 
 from jcrs_ryu.controller.snapshot import Snapshot
 from jcrs_ryu.endpoints import format_address
+from jcrs_ryu.formats import changes as state
+from jcrs_ryu.formats import scenario_yaml
 from jcrs_ryu.formats.changes import LINK_FIELDS, Changes, fields_of, texts
 from jcrs_ryu.formats.fields import SESSION_FIELDS
-from jcrs_ryu.model.errors import unknown
+from jcrs_ryu.model.errors import InputError, unknown
 from jcrs_ryu.model.names import numbered
 from jcrs_ryu.model.network import Network
 from jcrs_ryu.model.problem import unreachable
@@ -55,7 +58,7 @@ def reading(store: ConfigStore) -> Blueprint:
     def sessions() -> Any:
         return {"sessions": views.sessions(latest(store), store.scenario)}
 
-    @api.get("/sessions/<path:name>")
+    @api.get("/sessions/<name:name>")
     def session(name: str) -> Any:
         return _session(store, name)
 
@@ -71,7 +74,7 @@ def reading(store: ConfigStore) -> Blueprint:
     def queues() -> Any:
         return {"queues": views.queues(latest(store), destination())}
 
-    @api.get("/explain/<path:name>")
+    @api.get("/explain/<name:name>")
     def explanation(name: str) -> Any:
         snapshot = latest(store)
         name = snapshot.view.binding.current_name(name)
@@ -90,6 +93,10 @@ def reading(store: ConfigStore) -> Blueprint:
     def upgrades() -> Any:
         plan = latest(store).plan_for()
         return {"upgrades": explain.upgrades(plan) if plan else []}
+
+    @api.get("/scenario")
+    def scenario() -> Any:
+        return {"text": scenario_yaml.write(store.base), "changes": json.loads(state.dump(store.changes))}
 
     @api.get("/events")
     def events() -> Any:
@@ -122,6 +129,11 @@ def changing(store: ConfigStore) -> Blueprint:
             fields.pop("name", "") or numbered([f"{fields['source']}->{fields.get('destination')}"], taken)[0]
         )
 
+        if {".", ".."}.intersection(name.split("/")):
+            raise InputError(
+                f"no URL can have the name {name!r}, so the session could not be changed or deleted"
+            )
+
         def edit(changes: Changes) -> Changes:
             if any(session.name == name for session in store.scenario.sessions):
                 abort(409, f"session {name!r} exists already; change it with PATCH")
@@ -130,7 +142,7 @@ def changing(store: ConfigStore) -> Blueprint:
         store.change(edit, f"created session {name}")
         return _session(store, name), 201
 
-    @api.patch("/sessions/<path:name>")
+    @api.patch("/sessions/<name:name>")
     def change_session(name: str) -> Any:
         fields = _body(SESSION_FIELDS[1:])
         store.change(
@@ -139,14 +151,14 @@ def changing(store: ConfigStore) -> Blueprint:
         )
         return _session(store, name)
 
-    @api.delete("/sessions/<path:name>")
+    @api.delete("/sessions/<name:name>")
     def delete_session(name: str) -> Any:
         store.change(
             lambda changes: with_session(changes, declared(name).name, {}), f"deleted session {name}"
         )
         return "", 204
 
-    @api.patch("/links/<path:link_id>")
+    @api.patch("/links/<name:link_id>")
     def change_link(link_id: str) -> Any:
         fields, fabric = _body(LINK_FIELDS), latest(store).view.fabric
         known = {**fabric.wires, **store.scenario.arcs, **store.changes.links}

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import math
 from collections.abc import Iterator
 
 from prometheus_client import CollectorRegistry, generate_latest
@@ -9,8 +10,10 @@ from prometheus_client.core import CounterMetricFamily, GaugeMetricFamily, Metri
 from prometheus_client.registry import Collector
 
 from jcrs_ryu.controller.snapshot import Snapshot
+from jcrs_ryu.controller.topology.fabric import link_states
 from jcrs_ryu.model.scenario import Scenario
 from jcrs_ryu.web import views
+from jcrs_ryu.web.store import ConfigStore
 
 _GAUGES = {
     "switches": "Switches that are connected.",
@@ -24,12 +27,13 @@ _GAUGES = {
 }
 
 
-def render(snapshot: Snapshot, scenario: Scenario) -> bytes:
+def render(snapshot: Snapshot, store: ConfigStore) -> bytes:
     """Return the metrics in Prometheus's text format."""
 
     class Families(Collector):
         def collect(self) -> Iterator[Metric]:
-            return _families(snapshot, scenario)
+            yield from _families(snapshot, store.scenario)
+            yield from _for_alerts(snapshot, store)
 
     registry = CollectorRegistry()
     registry.register(Families())
@@ -70,3 +74,20 @@ def _families(snapshot: Snapshot, scenario: Scenario) -> Iterator[Metric]:
         for stage, timing in snapshot.stages.items():
             totals.add_metric([stage], getattr(timing, field))
         yield totals
+
+
+def _for_alerts(snapshot: Snapshot, store: ConfigStore) -> Iterator[Metric]:
+    links = GaugeMetricFamily("jcrs_link_up", "1 if a declared or once seen link delivers.", labels=["link"])
+    view = snapshot.view
+    states = link_states(store.scenario, view.topology, view.fabric.names) if snapshot.is_leading else {}
+    for link, is_up in states.items():
+        links.add_metric([link], is_up)
+    yield links
+    findings = GaugeMetricFamily("jcrs_findings", "What `jcrs doctor` would list.", labels=["severity"])
+    for severity, is_fault in (("fault", True), ("advice", False)):
+        findings.add_metric([severity], sum(finding.is_fault == is_fault for finding in snapshot.findings))
+    yield findings
+    yield GaugeMetricFamily("jcrs_reload_ok", "0 if the last reload was refused.", not store.reload_error)
+    score, gain = snapshot.score or (math.nan, math.nan)
+    yield GaugeMetricFamily("jcrs_score", "The measured rates against the optimum; NaN while idle.", score)
+    yield GaugeMetricFamily("jcrs_gain", "The share by which the scheme jcrs would raise the rates.", gain)

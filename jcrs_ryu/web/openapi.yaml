@@ -171,6 +171,21 @@ paths:
                         remedy: {type: string}
                         is_fault: {type: boolean, description: "False for advice, which leaves the health as it is"}
         default: *error
+  /scenario:
+    get:
+      summary: The scenario as it was last loaded, and the API's changes to it
+      responses:
+        "200":
+          description: The two
+          content:
+            application/json:
+              schema:
+                type: object
+                required: [text, changes]
+                properties:
+                  text: {type: string, description: As in a scenario file}
+                  changes: {type: object, description: As in a state file}
+        default: *error
   /trace:
     get:
       summary: The hops, rules and meter that a packet would meet, by what the switches have confirmed
@@ -341,6 +356,8 @@ components:
         scheme: {type: string}
         health: {enum: [healthy, degraded, starting], description: It is degraded while a finding is a fault}
         settled: {type: boolean}
+        score: {type: [number, "null"], description: "The measured rates against the optimum, while any session sends"}
+        gain: {type: [number, "null"], description: The share by which the scheme jcrs would raise those rates}
         switches: {type: integer}
         links: {type: integer}
         hosts: {type: integer}

@@ -10,6 +10,7 @@ import yaml
 from flask import Flask, Response, abort
 from prometheus_client import CONTENT_TYPE_LATEST
 from werkzeug.exceptions import HTTPException
+from werkzeug.routing import PathConverter
 
 from jcrs_ryu.model.errors import InputError, RunError, UnavailableError
 from jcrs_ryu.web import agents, api, diagnosis, guard, metrics, standby
@@ -25,12 +26,19 @@ _HEADERS = {
 }
 
 
+class _Name(PathConverter):
+    """The rest of a path, even if it starts with a slash."""
+
+    regex = ".+?"
+
+
 def create(store: ConfigStore, token: str | None, agent_token: str | None = None) -> Flask:
     """Return the application. With a `token`, callers must present it."""
     site = Flask(__name__)
     site.config["MAX_CONTENT_LENGTH"] = MAX_BODY_BYTES
     site.json.sort_keys = False  # type: ignore[attr-defined]
     site.url_map.merge_slashes = False
+    site.url_map.converters["name"] = _Name
     site.before_request(lambda: guard.check_request(token, agent_token))
     site.before_request(lambda: standby.refer(store))
     for routes in (api.reading, api.changing, diagnosis.routes, agents.routes):
@@ -52,7 +60,7 @@ def create(store: ConfigStore, token: str | None, agent_token: str | None = None
 
     @site.get("/metrics")
     def scrape() -> Response:
-        return Response(metrics.render(api.latest(store), store.scenario), content_type=CONTENT_TYPE_LATEST)
+        return Response(metrics.render(api.latest(store), store), content_type=CONTENT_TYPE_LATEST)
 
     @site.errorhandler(HTTPException)
     def refuse(error: HTTPException) -> Any:

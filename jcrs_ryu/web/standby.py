@@ -13,6 +13,7 @@ _OWN_ANSWERS = (
     "reading.sessions",
     "reading.session",
     "reading.events",
+    "reading.scenario",
     "diagnosis.findings",
 )
 

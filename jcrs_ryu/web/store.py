@@ -50,21 +50,22 @@ class ConfigStore:
     The controller leaves its `snapshot` here, and takes up `scenario` whenever that is a new object. It
     takes the agents' `reports`, and leaves their `shapes`, which cannot wait for a snapshot. With each
     snapshot it leaves a `tracer`, which has the switches' rules. It leads while there is a `mandate`.
-    `openflow` is the address that switches connect to.
+    `openflow` is the address that switches connect to. `base` is the scenario without the changes, and
+    `reload_error` says why the last reload did not replace it.
 
     In a `group` the state file is only read, at the start.
     """
 
     def __init__(self, base: Scenario, state_file: Path | None, group: Group | None = None) -> None:
         self.group, self.mandate = group, Mandate(None if group else time.time_ns())
-        self.ticked_at = -math.inf
+        self.ticked_at, self.reload_error = -math.inf, ""
         self.openflow: tuple[str, int] | None = None
         self.snapshot: Snapshot | None = None
         self.tracer: Tracer = lambda *_: []
         self.reports: deque[HostReport] = deque(maxlen=MAX_WAITING_REPORTS)
         self.shapes: Mapping[str, tuple[Shape, ...]] = {}
         self.events = EventLog()
-        self._base, self._file = base, state_file
+        self.base, self._file = base, state_file
         self._lock = RLock()  # Native threads take it, and under eventlet one of `threading` would be green.
         self.changes = state.load(state_file) if state_file else Changes()
         self.scenario = self._merged(base)
@@ -76,17 +77,17 @@ class ConfigStore:
     def rebase(self, base: Scenario) -> None:
         """Put the same changes on top of a reloaded scenario."""
         with self._lock:
-            self.scenario, self._base = self._merged(base), base
+            self.scenario, self.base = self._merged(base), base
 
     def change(self, edit: Callable[[Changes], Changes], what: str) -> None:
         """Check a change and store it, and only then let it take effect."""
         with self._lock:
-            changes = edit(self.changes)
+            changes = edit(self.changes).without_needless_deletions(self.base)
             if len(changes.sessions) > MAX_CHANGED_SESSIONS:
                 raise InputError(
                     f"the API keeps up to {MAX_CHANGED_SESSIONS:,} sessions; put them in the scenario"
                 )
-            scenario = changes.applied_to(self._base)
+            scenario = changes.applied_to(self.base)
             if changes.sessions != self.changes.sessions:
                 check_sessions(self.scenario, scenario, self.snapshot.view if self.snapshot else None)
             try:
@@ -111,7 +112,7 @@ class ConfigStore:
 
     def adopt(self, changes: Changes) -> None:
         """Take the group's changes in place of these. Call it from `while_unchanged`."""
-        self.scenario, self.changes = changes.applied_to(self._base), changes
+        self.scenario, self.changes = changes.applied_to(self.base), changes
 
     def _merged(self, base: Scenario) -> Scenario:
         where = "made through the API" if self.group else f"in {self._file}"

@@ -4,11 +4,12 @@ from __future__ import annotations
 
 import math
 from collections import Counter, defaultdict
-from typing import Any
+from typing import Any, Callable
 
 from jcrs_ryu import __version__
 from jcrs_ryu.controller.measurement.rates import Rate
 from jcrs_ryu.controller.protocols import PORT_PROTOCOLS
+from jcrs_ryu.controller.sessions.binding import BoundSession
 from jcrs_ryu.controller.snapshot import Snapshot
 from jcrs_ryu.controller.tuning import FULL_UTILISATION
 from jcrs_ryu.model.scenario import Scenario
@@ -27,6 +28,8 @@ def status(snapshot: Snapshot, scenario: Scenario) -> Document:
         "scheme": scenario.settings.scheme,
         "health": snapshot.health,
         "settled": snapshot.settled,
+        "score": snapshot.score and snapshot.score.value,
+        "gain": snapshot.score and snapshot.score.gain,
         "switches": switches if snapshot.is_leading else snapshot.connections,
         "links": len(view.fabric.network.links),
         "hosts": len(view.hosts.places),
@@ -94,10 +97,6 @@ def sessions(snapshot: Snapshot, scenario: Scenario) -> list[Document]:
     planned_bps = (
         {**outcome.nominal.rates_bps, **(outcome.live.rates_bps if outcome.live else {})} if outcome else {}
     )
-    by_pairs: dict[int, float] = defaultdict(float)
-    for pair, rate in snapshot.rates.pairs.items():
-        if bound := binding.session_for(pair):
-            by_pairs[bound.tag] += rate.bps
     parts, reasons = defaultdict(list), snapshot.enforcement.reasons
     for bound in (*binding.declared, *binding.discovered.values()):
         parts[bound.whole].append(bound)
@@ -106,14 +105,13 @@ def sessions(snapshot: Snapshot, scenario: Scenario) -> list[Document]:
         sharers = snapshot.view.by_tag.get(tag, ())
         planned_bps.update((bound.session.name, bps) for bound in sharers if len(sharers) == 1)
     placed, shaped_bps = (
-        Counter(snapshot.view.tag_of(f.pair) for f in snapshot.placed),
+        Counter(snapshot.view.tag_of_flow(f) for f in snapshot.placed),
         snapshot.enforcement.shaped_bps,
     )
 
     def entry(session: Session, declared: bool) -> Document:
         own = parts[session.name]
         names, tags = [p.session.name for p in own if p.session.name in planned_bps], {p.tag for p in own}
-        metered = tags & limits.keys()
         return {
             "name": session.name,
             "source": session.source,
@@ -127,21 +125,27 @@ def sessions(snapshot: Snapshot, scenario: Scenario) -> list[Document]:
             **vars(session.selectors),
             "declared": declared,
             "parts": names,
-            "planned_bps": sum(planned_bps[name] for name in names) if names else None,
-            "meter_bps": sum(limits[tag].rate_bps for tag in metered) if metered else None,
+            "planned_bps": _total(own, lambda part: planned_bps.get(part.session.name)),
+            "meter_bps": _total(own, lambda part: limits[part.tag].rate_bps if part.tag in limits else None),
             "shaped_bps": sum(shaped_bps.get(tag, 0.0) for tag in tags) or None,
             "placed_flows": sum(placed[tag] for tag in tags),
             "enforcement": " ".join(dict.fromkeys(reasons[p.tag] for p in own if p.tag in reasons)) or None,
-            "measured_bps": sum(
-                snapshot.rates.meters.get(tag, Rate()).bps if tag in metered else by_pairs[tag]
-                for tag in tags
-            ),
+            "measured_bps": _total(own, lambda part: snapshot.usage_bps.get(part.tag)) or 0,
         }
 
     return [
         *(entry(s, True) for s in scenario.sessions),
         *(entry(p.session, False) for p in binding.discovered.values()),
     ]
+
+
+def _total(parts: list[BoundSession], bps_of: Callable[[BoundSession], float | None]) -> float | None:
+    """Return a session's rate from its parts'. Each leg carries all of it, so the least of those counts."""
+    legs: dict[int, float] = defaultdict(float)
+    for part in parts:
+        if (bps := bps_of(part)) is not None:
+            legs[part.leg] += bps
+    return min(legs.values(), default=None)
 
 
 def enforcement(snapshot: Snapshot, name: str) -> Document:
@@ -167,13 +171,16 @@ def flows(snapshot: Snapshot) -> list[Document]:
     for flow, (path, links, _) in snapshot.placed.items():
         if not all(link in view.peers for link in links):  # It is about to lose its path.
             continue
-        bound, ports = view.binding.session_for(flow.pair), flow.port_numbers or (None, None)
+        bound, ports = view.binding.session_of_flow(flow), flow.port_numbers or (None, None)
+        ends = (
+            [p or view.hosts.label(mac) for p, mac in zip(flow.prefixes, flow.pair)] if flow.prefixes else ()
+        )
         dpids = links[0].dpid, *(view.peers[link] for link in links)
         found.append(
             {
                 "session": bound and bound.session.name,
-                "protocol": PORT_PROTOCOLS.get(flow.protocol, str(flow.protocol)),
-                **dict(zip(("source", "destination"), map(str, flow.ip_addresses))),
+                "protocol": "any" if ends else PORT_PROTOCOLS.get(flow.protocol, str(flow.protocol)),
+                **dict(zip(("source", "destination"), map(str, ends or flow.ip_addresses))),
                 **dict(zip(("source_port", "destination_port"), ports)),
                 "nodes": [view.fabric.names[dpid] for dpid in dpids],
                 "links": list(path),

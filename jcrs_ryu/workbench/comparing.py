@@ -56,6 +56,7 @@ class Experiment:
     sampled: bool = True
     stride: int | None = None
     fits: bool = True
+    switch: str = "ovs"
 
     def __post_init__(self) -> None:
         if self.workload not in WORKLOADS:
@@ -139,7 +140,7 @@ class Experiment:
                 tell(f"sizes are cut at {least_bytes / 1e6:.3g} MB or more; a longer run takes larger ones")
         flows = 1 if self.flow_sizes else self.flows or workload.flows
         options: dict[str, Any] = {
-            key: getattr(self, key) for key in ("undeclared", "sampled", "seed", "agents")
+            key: getattr(self, key) for key in ("undeclared", "sampled", "seed", "agents", "switch")
         }
         return Load(flows, seconds, congestion_control=control, habits=habits, **options)
 

@@ -90,30 +90,31 @@ def small_mtu(site: Site) -> Seen:
     return {"stuck": sum(not each.result() for each in received), "is_named": _names(site, "small MTU")}
 
 
+def tunnel(testbed: Testbed) -> None:
+    """Replace every cable by a VXLAN tunnel, and give the hosts its MTU."""
+    # Linux does not wrap a packet for a local address, so one end is in another namespace.
+    far_pid = testbed.net.addHost("far").pid
+    sides = [], ["mnexec", "-a", str(far_pid)]
+    ip([], f"link add underlay type veth peer underlay netns {far_pid}")
+    for side, address in zip(sides, _UNDERLAY):
+        ip(side, f"address add {address}/24 dev underlay", "link set underlay up")
+    for number, cable in enumerate(testbed.layout.cables, 1):
+        ends = testbed.ends(cable.forward.id)
+        bridges = [run("ovs-vsctl", "port-to-br", end).strip() for end in ends]
+        run("ovs-vsctl", "del-port", ends[0], "--", "del-port", ends[1])
+        ip([], f"link delete {ends[0]}")
+        for end, bridge, side, remote in zip(ends, bridges, sides, _UNDERLAY[::-1]):
+            vxlan = f"type vxlan id {number} remote {remote} dstport 4789 df set"
+            ip(side, f"link add {end} mtu {_SMALL_MTU} {vxlan}", f"link set {end} netns {os.getpid()}")
+            ip([], f"link set {end} up")
+            run("ovs-vsctl", "add-port", bridge, end)
+    for host in testbed.layout.hosts:
+        ip(testbed.on(host), f"link set {host.name}-eth0 mtu {_SMALL_MTU}")
+        ip([], f"link set {testbed.interface(host.node, host.port)} mtu {_SMALL_MTU}")
+
+
 def vxlan_triangle() -> Site:
     """Return a triangle of VXLAN tunnels over an MTU of 1500, whose hosts have the tunnels' MTU."""
-
-    def tunnel(testbed: Testbed) -> None:
-        # Linux does not wrap a packet for a local address, so one end is in another namespace.
-        far_pid = testbed.net.addHost("far").pid
-        sides = [], ["mnexec", "-a", str(far_pid)]
-        ip([], f"link add underlay type veth peer underlay netns {far_pid}")
-        for side, address in zip(sides, _UNDERLAY):
-            ip(side, f"address add {address}/24 dev underlay", "link set underlay up")
-        for number, cable in enumerate(testbed.layout.cables, 1):
-            ends = testbed.ends(cable.forward.id)
-            bridges = [run("ovs-vsctl", "port-to-br", end).strip() for end in ends]
-            run("ovs-vsctl", "del-port", ends[0], "--", "del-port", ends[1])
-            ip([], f"link delete {ends[0]}")
-            for end, bridge, side, remote in zip(ends, bridges, sides, _UNDERLAY[::-1]):
-                vxlan = f"type vxlan id {number} remote {remote} dstport 4789 df set"
-                ip(side, f"link add {end} mtu {_SMALL_MTU} {vxlan}", f"link set {end} netns {os.getpid()}")
-                ip([], f"link set {end} up")
-                run("ovs-vsctl", "add-port", bridge, end)
-        for host in testbed.layout.hosts:
-            ip(testbed.on(host), f"link set {host.name}-eth0 mtu {_SMALL_MTU}")
-            ip([], f"link set {testbed.interface(host.node, host.port)} mtu {_SMALL_MTU}")
-
     return Site(scenario_of("1-2 2-3 1-3"), tunnel)
 
 

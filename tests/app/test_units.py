@@ -13,7 +13,7 @@ from pathlib import Path
 import pytest
 
 from jcrs_ryu.lab.commands import wait_until
-from testkit.processes import free_port, running
+from testkit.processes import JCRS, free_port, running
 from tests.app.conftest import follows_the_plan
 from tests.app.test_operating import make_certificate
 
@@ -97,3 +97,14 @@ def test_the_agents_unit_starts_and_cleans_up_with_its_one_capability(tmp_path):
         process.send_signal(signal.SIGTERM)
         assert process.wait(20) == 0
     subprocess.run([*confined, *command(unit, "ExecStopPost")], env=environment, check=True)
+
+
+@pytest.mark.parametrize("name", ["jcrs.service", "jcrs-agent.service"])
+def test_a_unit_waits_for_the_network_and_is_tried_again_until_its_address_is_there(name):
+    lines = (PACKAGING / name).read_text().splitlines()
+    assert {"Wants=network-online.target", "After=network-online.target", "StartLimitIntervalSec=0"} <= set(
+        lines
+    )
+    done = subprocess.run([*JCRS, "run", "--listen=192.0.2.1:6653"], capture_output=True, text=True)
+    assert "cannot listen" in done.stderr
+    assert f"RestartPreventExitStatus={done.returncode}" not in lines

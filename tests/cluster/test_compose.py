@@ -104,6 +104,7 @@ def test_prometheus_scrapes_each_controller_with_the_token(tmp_path):
     (tmp_path / "token").write_text(TOKEN)
     job["authorization"]["credentials_file"] = str(tmp_path / "token")
     (tmp_path / "prometheus.yml").write_text(yaml.safe_dump(config))
+    (tmp_path / "alerts.yml").write_text(mounted("prometheus", "/etc/prometheus/alerts.yml").read_text())
     promtool("check", "config", tmp_path / "prometheus.yml")
 
 

@@ -1,4 +1,4 @@
-"""What is not a lone host on a port: plain switches, bonds and routers."""
+"""What is not a lone host on a port: plain switches and bonds."""
 
 import pytest
 
@@ -128,27 +128,3 @@ def test_a_bond_that_sends_from_both_ports_costs_no_messages_and_survives_the_lo
     rig.set_cable(ports.pop(ports.index(rig.journeys(peer, bonded)[0].hops[-1])), up=False)
     rig.settle()
     assert rig.journeys(peer, bonded)[0].hops[-1] == ports[0]
-
-
-@pytest.mark.parametrize("routers_switch", [1, 2, 3])
-def test_a_routed_session_gets_its_rate_wherever_the_router_is(routers_switch):
-    session = "source: 10.1.0.1, destination: 10.2.0.1, max_rate: 2M"
-    rig = Rig(scenario_of("1-2 2-3"), scenario_of("1-2 2-3", [session]))
-    sender, receiver = rig.add_host(1, "10.1.0.1"), rig.add_host(3, "10.2.0.1")
-    router = rig.add_host(routers_switch, "10.1.0.254")
-    rig.start()
-
-    def delivered_mbps(seconds):
-        arrived = 0
-        for _ in range(20 * seconds):
-            for _ in range(20):
-                rig.now += 0.0025
-                legs = ((sender, router), (router, receiver))
-                frames = (packets.ip(a.mac, b.mac, "10.1.0.1", "10.2.0.1", bytes(1216)) for a, b in legs)
-                arrived += all(rig.send(a, frame).hosts == [b] for (a, b), frame in zip(legs, frames))
-            rig.now -= 0.05
-            rig.tick()
-        return arrived / 100 / seconds
-
-    delivered_mbps(6)
-    assert delivered_mbps(4) == pytest.approx(2, rel=0.06)

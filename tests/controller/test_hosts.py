@@ -36,7 +36,6 @@ def test_an_address_that_moves_to_another_machine_is_resolved_and_learned_there(
     rig.settle()
     table = rig.controller.view.hosts
     assert table.within(ip_network(new.address)) == [new.mac]
-    assert not table.routers
 
 
 def test_the_first_packets_to_and_from_a_silent_host_arrive_once(rig):

@@ -30,7 +30,7 @@ def limit_after(steps, dropping=False, standing=Standing.SHARE, view=None, rate=
     for now, mbps in steps.items():
         read = (rate or Rate())._replace(read_at=now, dropped_at=now if dropping else -math.inf)
         measured = Measurements(sessions={tag: read}, delays=by_tag.get("delays", {}), **others)
-        limit = meters.enforce(view, {tag: Allowance(standing, mbps * 1e6, 10e6)}, measured, now).limits[tag]
+        limit = meters.enforce(view, {tag: Allowance(standing, mbps * 1e6)}, measured, now).limits[tag]
     return limit
 
 

@@ -110,3 +110,21 @@ def test_a_port_cannot_join_more_than_its_share_of_groups(monkeypatch, caplog):
     join(rig, rig.hosts[2], "239.0.0.4")
     assert [listeners(rig, f"239.0.0.{n}") for n in range(5)] == [[1], [1], [1], [], [2]]
     assert "a limit on multicast groups is reached" in caplog.text
+
+
+@pytest.mark.parametrize("sign", ["a first query", "PIM"])
+def test_the_router_that_is_not_the_querier_keeps_getting_every_group(sign, monkeypatch):
+    monkeypatch.setattr(tuning, "ROUTER_SECONDS", 3)
+    rig = Rig(RING).start()
+    silent, querier = rig.hosts[2:4]
+    query = "224.0.0.1", b"\x11\x64" + bytes(6), 2
+    rig.send(
+        silent,
+        packets.multicast(silent, *(("224.0.0.13", b"\x20" + bytes(9), 103) if sign == "PIM" else query)),
+    )
+    for _ in range(4):
+        rig.send(querier, packets.multicast(querier, *query))
+        rig.run(2)
+    assert listeners(rig, GROUPS[0]) == [2, 3]
+    rig.run(3)
+    assert listeners(rig, GROUPS[0]) == []

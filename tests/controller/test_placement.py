@@ -8,6 +8,7 @@ import pytest
 
 from jcrs_ryu.controller import tuning
 from jcrs_ryu.controller.planning.slots import SlotLoop
+from jcrs_ryu.openflow.pipeline.layout import FORWARD
 from jcrs_ryu.openflow.rules import FORM_MASK, PLACED_COOKIE
 from testkit import packets
 from testkit.hardware import Limits
@@ -129,7 +130,7 @@ def test_rates_are_solved_for_the_paths_that_single_flows_have():
 @pytest.mark.parametrize("advertises", [True, False])
 def test_a_switch_with_little_table_space_places_fewer_flows_and_says_so(advertises, caplog):
     rig = shaped(scenario_of(DIAMOND, SESSION))
-    rig.switches[1].limits = Limits(table_size=len(rig.switches[1].flows[1]) + 2, advertises=advertises)
+    rig.switches[1].limits = Limits(table_size=len(rig.switches[1].flows[FORWARD]) + 2, advertises=advertises)
     rig.disconnect(1)
     rig.connect(1)
     rig.settle()

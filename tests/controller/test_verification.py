@@ -137,7 +137,7 @@ def test_one_unreadable_packet_in_is_no_fault_but_a_run_of_them_is():
 
 def test_a_stage_that_fails_is_named_and_the_switches_keep_forwarding(monkeypatch):
     rig = started()
-    monkeypatch.setattr(assembly, "_narrow", None)
+    monkeypatch.setattr(assembly, "Counting", None)
     rig.controller.reconfigure(replace(rig.scenario, sessions=()))
     rig.loop.flush()
     snapshot = rig.controller.snapshot(True, {}, 0, rig.now)

@@ -34,7 +34,7 @@ def named(host):
     return str(host.place[0]), host.place[1]
 
 
-@pytest.mark.parametrize("name", [name for name, limits in PROFILES.items() if limits.tables > 1])
+@pytest.mark.parametrize("name", [name for name, limits in PROFILES.items() if limits.goto])
 def test_one_address_exists_in_two_vlans_and_each_frame_stays_in_its_own(name):
     campus = Campus(PROFILES[name])
     rig = campus.rig
@@ -102,7 +102,7 @@ def test_a_port_that_is_moved_to_another_vlan_leaves_the_old_one():
 
 
 def test_a_switch_with_one_table_drops_declared_vlans_and_says_so(caplog):
-    campus = Campus(PROFILES["Dell"])
+    campus = Campus(PROFILES["Dell OS10"])
     assert campus.rig.broadcast(campus.red[0]).hosts == []
     assert "drops the frames of declared VLANs" in caplog.text
 
@@ -118,3 +118,12 @@ def test_undeclared_tags_are_carried_and_one_address_may_be_in_two_places():
         frame = packets.tagged(sender.packet_to(twin), vlan)
         assert rig.send(sender, frame).hosts == [twin]
         assert twin.received[-1] == frame
+
+
+def test_a_priority_tag_belongs_to_the_untagged_vlan_and_keeps_its_priority():
+    campus = Campus()
+    (first, second), rig = campus.red, campus.rig
+    assert rig.send(first, packets.tagged(first.packet_to(second), 5 << 13)).hosts == [second]
+    assert second.received[-1] == first.packet_to(second)
+    rig.send(first, packets.tagged(packets.arp(first.mac, first.address, "10.9.9.9"), 5 << 13))
+    assert campus.trunk.received[-1][14:16] == (5 << 13 | 10).to_bytes(2, "big")

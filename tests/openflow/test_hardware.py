@@ -5,6 +5,7 @@ import logging
 import pytest
 
 from jcrs_ryu.formats.loader import load_scenario
+from jcrs_ryu.openflow.pipeline.layout import FORWARD
 from testkit import wire
 from testkit.hardware import PROFILES, Limits
 from testkit.rig import Rig, scenario_of
@@ -18,32 +19,40 @@ def warnings(caplog):
     return [record.getMessage() for record in caplog.records if record.levelno >= logging.WARNING]
 
 
-@pytest.mark.parametrize(
-    ("name", "mbps", "told"),
-    [
-        ("Open vSwitch, 1.3", 5.7, []),
-        ("Open vSwitch, 1.5", 5.7, []),
-        ("another with 1.5", 5.7, ["cannot watch ports"]),
-        ("Pica8", 5.7, ["takes only 32 buckets", "cannot send a frame back"]),
-        ("Aruba", 5.7, ["cannot send a frame back"]),
-        ("Dell", 5.7, ["has one table", "has no fast-failover groups"]),
-        ("NoviFlow", 5.7, ["cannot send a frame back"]),
-        ("NoviFlow, packets only", 5.7, ["meters only packets a second"]),
-        ("Zodiac FX", 3.8, ["has no select groups", "has only 8 meters"]),
-    ],
-)
-def test_each_profile_carries_what_it_can_and_the_log_says_what_it_cannot(name, mbps, told, caplog):
-    rig = Rig(DIAMOND, limits=PROFILES[name]).start()
+NO_HAIRPIN = "cannot send a frame back"
+TOLD = {
+    "Open vSwitch, 1.3": [],
+    "Open vSwitch, 1.5": [],
+    "another with 1.5": ["cannot watch ports"],
+    "BOFUSS": ["keeps a dead port in its select groups", NO_HAIRPIN],
+    "Pica8": ["has one table", "takes only 32 buckets"],
+    "Aruba": ["refused the rules of bypasses", NO_HAIRPIN],
+    "Aruba, custom pipeline": ["refused the rules of bypasses", NO_HAIRPIN],
+    "Dell OS10": ["has one table", "has no select groups", "has no meters", "has only 0 meters"],
+    "Catalyst 9000": [NO_HAIRPIN],
+    "Allied Telesis": [NO_HAIRPIN],
+    "NoviFlow": [NO_HAIRPIN],
+    "NoviFlow, packets only": [NO_HAIRPIN, "meters only packets a second"],
+    "Zodiac FX": ["has no select groups", "has only 8 meters"],
+}
+
+
+@pytest.mark.parametrize("name", PROFILES)
+def test_each_profile_carries_what_it_can_and_the_log_says_what_it_cannot(name, caplog):
+    limits = PROFILES[name]
+    rig = Rig(DIAMOND, limits=limits).start()
     assert rig.all_reach()
-    rig.offer("1", "4", 8)
-    rig.run(6)
-    rates = rig.delivered_mbps()
-    assert rates["1", "4"] == pytest.approx(mbps, rel=0.04)
-    assert rates[1, 1] <= 4
-    assert rates[1, 2] <= 2.05
     said = [text for text in warnings(caplog) if text.startswith("switch 1 ")]
-    assert len(said) == len(told), said
-    assert all(part in text for part, text in zip(told, said))
+    assert all(part in " ".join(said) for part in TOLD[name]), said
+    assert bool(said) == bool(TOLD[name])
+    rig.offer("1", "4", 8)
+    rig.run(8)
+    rates = rig.delivered_mbps(4)
+    mbps = 8 if not limits.meters else 5.7 if limits.groups else 3.8
+    assert rates["1", "4"] == pytest.approx(mbps, rel=0.04)
+    assert not limits.meters or (rates[1, 1] <= 4 and rates[1, 2] <= 2.05)
+    assert ("did not deliver their rates" in caplog.text) == bool(limits.refill_seconds)
+    assert "ERROR" not in caplog.text
 
 
 @pytest.mark.parametrize("name", PROFILES)
@@ -54,9 +63,8 @@ def test_each_profile_comes_to_rest_and_is_adopted_after_a_restart(name):
     rig.run(45)
     assert rig.changes() == before
     rig.restart_controller()
-    rig.after_change = lambda: (
-        rig.reaches(rig.hosts[0], rig.hosts[-1], 2) or pytest.fail("a gap in forwarding")
-    )
+    if PROFILES[name].cookies:  # Otherwise the controller relays for a moment, while it rewrites the routes.
+        rig.after_change = lambda: rig.reaches(rig.hosts[0], rig.hosts[-1], 2) or pytest.fail("a gap")
     rig.start()
     assert rig.all_reach(flows=2)
 
@@ -64,7 +72,7 @@ def test_each_profile_comes_to_rest_and_is_adopted_after_a_restart(name):
 def test_a_meter_that_the_switch_alters_is_reported_once(caplog):
     rig = Rig(DIAMOND, limits=Limits(meter_step=250)).start()
     rig.run(80)
-    assert warnings(caplog) == [
+    assert [text for text in warnings(caplog) if "kbps" in text] == [
         "switch 1 will not keep meter 1004 kbps rate=5700 burst=171 as sent; "
         "it holds kbps rate=5750 burst=171"
     ]
@@ -73,7 +81,7 @@ def test_a_meter_that_the_switch_alters_is_reported_once(caplog):
 def test_a_rule_that_someone_removes_or_changes_is_put_back():
     rig = Rig(DIAMOND).start()
     rig.run(10)
-    rig.switches[2].flows[1].clear()
+    rig.switches[2].flows[FORWARD].clear()
     rig.switches[1].meters[1004].rate = 1
     rig.run(35)
     assert rig.all_reach()

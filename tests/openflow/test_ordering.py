@@ -5,6 +5,7 @@ import pytest
 
 from jcrs_ryu.controller import tuning
 from jcrs_ryu.openflow import timers
+from jcrs_ryu.openflow.pipeline.layout import FORWARD
 from jcrs_ryu.openflow.reconcile import flood_order, ordering
 from testkit import packets, wire
 from testkit.hardware import Limits
@@ -120,7 +121,7 @@ def test_a_frame_on_its_way_never_meets_both_flooding_and_routes_to_its_host():
         for host in (rig.host["1"], rig.host["2"], rig.host["4"]):
             dpid, port = host.place
             switch = rig.switches[dpid]
-            flow = switch.flows[1].flow_for(host.packet_to(new), port)
+            flow = switch.flows[FORWARD].flow_for(host.packet_to(new), port)
             if flow.groups or any(each in switch.ports for each in flow.outputs):
                 moments["routes" if flow.groups else "floods"].append(rig.now)
 

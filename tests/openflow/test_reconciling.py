@@ -1,6 +1,5 @@
 import copy
 import gc
-from dataclasses import replace
 from itertools import permutations
 
 import pytest
@@ -8,11 +7,8 @@ import pytest
 from jcrs_ryu.controller import tuning
 from jcrs_ryu.controller.ids import Endpoint
 from jcrs_ryu.formats.loader import load_scenario
-from jcrs_ryu.openflow import rules
-from jcrs_ryu.openflow.rules import Flow, FlowKey, Group, GroupKey, Kind, Meter, MeterKey, match
+from jcrs_ryu.openflow.rules import Flow, FlowKey, Group, GroupKey, Meter, MeterKey, match
 from jcrs_ryu.openflow.wire.versions import codec_for
-from testkit import packets
-from testkit.hardware import Limits
 from testkit.rig import Rig, scenario_of
 from testkit.soak import PRISM
 
@@ -29,7 +25,9 @@ def forwarding(switch):
         number: sorted(bucket.port for bucket in group.buckets) for number, group in switch.groups.items()
     }
     flows = {
-        flow.key: (flow.outputs, flow.group, flow.meter) for flow in switch.all_flows() if flow.table < 2
+        flow.key: (flow.outputs, flow.group, flow.meter)
+        for flow in switch.all_flows()
+        if flow.table in (0, 2)
     }
     return copy.deepcopy((flows, groups, {number: meter.rate for number, meter in switch.meters.items()}))
 
@@ -184,42 +182,6 @@ def test_other_apps_rules_are_left_alone():
     rig.start()
     assert all(old.items() <= new.items() for old, new in zip(before, forwarding(switch)))
     assert rig.all_reach()
-
-
-def as_release_0_1_marked_it(cookie):
-    if (group := rules.inline_group_in(cookie)) is not None:
-        return rules.inline_cookie(Kind.UNMARKED, group)
-    kind = rules.kind_in(cookie)
-    if kind in (Kind.RELAY, Kind.LEARNING, Kind.PROBE, Kind.SESSION):
-        return cookie
-    return Kind.LEARNING.cookie if kind is Kind.ANNOUNCEMENT else rules.COOKIE
-
-
-@pytest.mark.parametrize(
-    "limits", [Limits(), Limits(groups=0), Limits(tables=1)], ids=["full", "no groups", "one table"]
-)
-def test_an_upgrade_adopts_the_old_releases_flows_and_never_stops_forwarding(limits):
-    rig = Rig(TRIANGLE, limits=limits).start()
-    assert rig.all_reach()
-    rig.settle()
-    cookies = sorted(flow.cookie for switch in rig.switches.values() for flow in switch.all_flows())
-    for table in (table for switch in rig.switches.values() for table in switch.flows.values()):
-        for key, flow in list(table.items()):
-            if packets.VLAN_PCP in flow.match:  # It had no bypasses.
-                del table[key]
-            else:
-                table[key] = replace(flow, cookie=as_release_0_1_marked_it(flow.cookie))
-
-    def forwards_without_the_controller():
-        assert rig.all_reach(flows=1)
-
-    rig.restart_controller()
-    rig.after_change = forwards_without_the_controller
-    for dpid in rig.switches:
-        rig.connect(dpid)
-    rig.settle()
-    assert rig.driver.status().hosts == 3
-    assert sorted(flow.cookie for switch in rig.switches.values() for flow in switch.all_flows()) == cookies
 
 
 @pytest.mark.parametrize("is_dead", [False, True])

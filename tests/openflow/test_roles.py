@@ -70,3 +70,18 @@ def test_a_switch_without_roles_is_asked_once_and_controlled_all_the_same():
     rig.run(5)
     assert rig.all_reach()
     assert len(rig.switches[1].errors) == errors
+
+
+def test_a_switch_that_refuses_every_claim_is_led_without_roles_and_named():
+    rig = Rig(SQUARE)
+    rig.switches[2].limits = Limits(roles="stale")
+    controller = rig.controller
+    assert rig.start().all_reach()
+    rig.run(5)
+    assert rig.controller is controller
+    assert [finding.problem for finding in rig.store.snapshot.findings] == [
+        "switch 2 has no roles that work, and obeys another controller too"
+    ]
+    assert rig.store.snapshot.health == "healthy"
+    rival_runs(rig, time.time_ns(), 2)
+    assert not rig.store.snapshot.is_leading

@@ -2,7 +2,7 @@ import pytest
 
 from jcrs_ryu.controller.ids import Endpoint
 from jcrs_ryu.controller.reports import PortState
-from jcrs_ryu.openflow.shapers import Shapers, rate_in
+from jcrs_ryu.openflow.shapers import Shapers, default_class, rate_in
 
 
 @pytest.mark.parametrize(
@@ -27,3 +27,13 @@ def test_a_qdisc_read_before_its_class_was_added_is_read_again_at_once(monkeypat
     assert shapers.read(ports, 0) == {}
     answers["class"] = "class htb 5:1 root rate 10Mbit ceil 10Mbit"
     assert shapers.read(ports, 1) == {Endpoint(1, 1): 10e6}
+
+
+@pytest.mark.parametrize(("qdisc", "rate_bps"), [("r2q 10 default 0x1", 10e6), ("r2q 10 default 0", 1e9)])
+def test_open_vswitchs_qos_is_as_fast_as_its_default_queue(qdisc, rate_bps):
+    classes = (
+        "class htb 1:fffe root rate 1Gbit ceil 1Gbit burst 1375b cburst 1375b\n"
+        "class htb 1:11 parent 1:fffe prio 0 rate 12Kbit ceil 50Mbit burst 1563b\n"
+        "class htb 1:1 parent 1:fffe prio 0 rate 12Kbit ceil 10Mbit burst 1563b\n"
+    )
+    assert rate_in(default_class(classes, qdisc), "htb") == rate_bps

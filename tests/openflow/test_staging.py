@@ -8,6 +8,7 @@ import pytest
 
 from jcrs_ryu.controller import staging
 from jcrs_ryu.model.scenario import LinkChange
+from jcrs_ryu.openflow.pipeline.layout import FORWARD
 from testkit import packets
 from testkit.rig import Rig, scenario_of
 
@@ -17,7 +18,7 @@ def loads_mbps(rig, sessions):
     loads = Counter()
 
     def follow(dpid, packet, mbps):
-        flow = rig.switches[dpid]._lookup(1, packet)
+        flow = rig.switches[dpid]._lookup(FORWARD, packet)
         buckets = rig.switches[dpid].groups[flow.group].buckets if flow.group else []
         ports = Counter(bucket.port for bucket in [b for b in buckets if b.weight] or buckets[:1])
         for port, count in ports.items():

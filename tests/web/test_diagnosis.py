@@ -6,8 +6,6 @@ from collections import Counter
 import pytest
 
 from jcrs_ryu.model.scenario import Scenario
-from jcrs_ryu.openflow.rules import Flow, FlowKey, match
-from jcrs_ryu.openflow.wire.versions import codec_for
 from testkit.hardware import PROFILES
 from testkit.rig import scenario_of
 from tests.web.conftest import Served
@@ -26,9 +24,7 @@ def problems(served):
 
 
 def add_foreign_flow(served, dpid, priority, **fields):
-    switch = served.rig.switches[dpid]
-    key = FlowKey(0, priority, match(**fields))
-    switch.apply(codec_for(switch.version).change(key, Flow(output=1, cookie=7), False))
+    served.rig.add_foreign_flow(dpid, priority, **fields)
     served.rig.disconnect(dpid)
     served.rig.connect(dpid)
     served.run(4)
@@ -90,7 +86,7 @@ def test_standalone_bridges_are_named_only_if_they_form_a_loop(served, bridges, 
     assert bool(problems(served)) == is_named
 
 
-@pytest.mark.parametrize("profile", ["Open vSwitch, 1.5", "Dell", "Zodiac FX"])
+@pytest.mark.parametrize("profile", ["Open vSwitch, 1.5", "Dell OS10", "Zodiac FX"])
 def test_a_trace_agrees_with_where_packets_go(profile):
     served = Served(DIAMOND, limits=PROFILES[profile])
     rig = served.rig

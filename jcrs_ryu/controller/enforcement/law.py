@@ -25,11 +25,10 @@ from jcrs_ryu.controller.view import NetworkView
 
 
 class Allowance(NamedTuple):
-    """What a session may send, which is infinite if nothing limits it, and the most that its links carry."""
+    """What a session may send, which is infinite if nothing limits it."""
 
     standing: Standing
     rate_bps: float
-    capacity_bps: float
 
 
 class _Account(NamedTuple):
@@ -59,7 +58,6 @@ class Law:
         before, self._accounts, found = self._accounts, {}, {}
         for tag, links in shared_links(view, targets_bps, measured).items():
             target_bps, rate_bps = targets_bps[tag], math.inf
-            capacity_bps = max(target_bps, sum(link.capacity_bps for link in links))
             standing = standing_of(tag, target_bps, links, view, measured)
             if standing is Standing.HEADROOM:
                 rate_bps = target_bps
@@ -73,12 +71,13 @@ class Law:
                     loan_bps = account.loan_beside(base_bps)
                     least_bps = _least_loan_bps(tag, base_bps, loan_bps, links, view, measured)
                     loan_bps = max(loan_bps + _room_bps(tag, target_bps, links, measured), least_bps)
+                    capacity_bps = max(target_bps, sum(link.capacity_bps for link in links))
                     usable_bps = min(capacity_bps, view.max_rate_bps(tag)) - base_bps
                     account = _Account(read_at, base_bps, min(loan_bps, max(usable_bps, 0.0)))
                 self._accounts[tag], rate_bps = account, base_bps + account.loan_beside(base_bps)
             # A class that gets nothing can still resolve addresses, and show that it wants more.
             rate_bps = min(max(rate_bps, tuning.IDLE_BPS), view.max_rate_bps(tag))
-            found[tag] = Allowance(standing, rate_bps, capacity_bps)
+            found[tag] = Allowance(standing, rate_bps)
         return found
 
 

@@ -19,7 +19,6 @@ from jcrs_ryu.model.errors import listing
 
 _NO_METER = "It is not held back: its switch has no meter left."
 _MAXIMUM = "It is metered at its maximum rate."
-_COUNTER = "It has a meter above what its links can carry, since only a meter can count it."
 
 
 class Meters:
@@ -38,17 +37,14 @@ class Meters:
         reasons, left_out = {}, []
         for tag, allowance in allowances.items():
             rate_bps, reasons[tag], dpid = allowance.rate_bps, allowance.standing.value, view.stream(tag).dpid
-            if rate_bps == math.inf and view.counts_pairs(tag):
+            if rate_bps == math.inf:
                 continue
             if room[dpid] <= 0:
                 reasons[tag] = _NO_METER
                 left_out += [bound.session.name for bound in view.by_tag[tag]]
                 continue
             room[dpid] -= 1
-            if rate_bps == math.inf:
-                rate_bps = tuning.GUESS_FACTOR * allowance.capacity_bps
-                reasons[tag] += f" {_COUNTER}"
-            elif not allowance.standing.is_held:
+            if not allowance.standing.is_held:
                 reasons[tag] = _MAXIMUM
             elif tag in measured.shaped:
                 rate_bps = min(rate_bps * (1 + tuning.AGENT_SLACK_SHARE), view.max_rate_bps(tag))
@@ -74,6 +70,8 @@ def _sized(
     tag: int, rate_bps: float, pause_seconds: float, view: NetworkView, measured: Measurements
 ) -> Limit:
     seconds = view.settings.meter_burst_seconds or pause_seconds + 2 * measured.path_delay(tag).base_seconds
+    if view.stream(tag).dpid in measured.seldom_refilled:
+        seconds = max(seconds, tuning.SELDOM_REFILLED_BURST_SECONDS)
     # A frame that is larger than the bucket never passes. With offloads, one may be 64 KB.
     rate = measured.sessions.get(tag, Rate())
     frame_bits = max(rate.packet_bits, rate.blocked_bits, FULL_FRAME_BITS)

@@ -15,11 +15,12 @@ from jcrs_ryu.plan.routed import Part, RoutedProblem, link_shares, on_path
 
 
 def refit(plan: Plan, view: NetworkView, placed: Mapping[FlowId, PlacedFlow]) -> Plan:
-    """Return the live plan with the best rates for its placed flows' paths. The rest follows its splits."""
+    """Return a plan with the best rates for its placed flows' paths. The rest follows its splits."""
     tags = {bound.session.name: tag for tag, sharers in view.by_tag.items() for bound in sharers}
     flows: dict[int | None, list[PlacedFlow]] = defaultdict(list)
     for flow, placement in placed.items():
-        flows[view.tag_of(flow.pair)].append(placement)
+        if placement.share or not flow.prefixes:
+            flows[view.tag_of_flow(flow)].append(placement)
     parts = []
     for session in plan.problem.sessions:
         name, own = session.name, flows[tags.get(session.name, -1)]

@@ -39,10 +39,15 @@ def allocate(
         outcome.nominal.problem.network.targets.keys(),
     )
     placed = {flow: own for flow, own in routes.placed.items() if planned_links >= set(own.path)}
-    live, targets_bps = outcome.live, _carried(outcome.nominal, fabric, view, tables)
+    pins = {flow: own for flow, own in placed.items() if flow.prefixes}
+    nominal = refit(outcome.nominal, view, pins) if pins and outcome.nominal.rates_bps else outcome.nominal
+    live, targets_bps = (
+        outcome.live,
+        _carried(nominal, fabric, view, tables, set(map(view.tag_of_flow, pins))),
+    )
     if live is None:
         return Allocation({}, targets_bps)
-    placed_tags = {view.tag_of(flow.pair) for flow in placed}
+    placed_tags = {view.tag_of_flow(flow) for flow in placed}
     if placed:
         live = refit(live, view, placed)
     planned_bps = _carried(live, fabric, view, tables, placed_tags)

@@ -15,6 +15,7 @@ from jcrs_ryu.controller.protocols import (
     IPV6,
     NEIGHBOUR_ADVERTISEMENT,
     NEIGHBOUR_SOLICITATION,
+    PIM,
     PORT_PROTOCOLS,
     TCP,
     TCP_ACK,
@@ -42,7 +43,7 @@ class Frame(NamedTuple):
         target: The IP address that it is sent to.
         flow: The flow that an IP packet belongs to.
         opens_flow: It is the SYN that opens a TCP connection.
-        membership: What it says, if it is IGMP or MLD.
+        membership: What it says, if it is IGMP, MLD or PIM.
     """
 
     source: str
@@ -98,6 +99,8 @@ def parse(data: bytes) -> Frame:
             frame = frame._replace(membership=read_membership(segment, 4) if payload[9] == IGMP else None)
     elif frame.ethertype == IPV6:
         frame = _ipv6(frame, payload)
+    if frame.flow and frame.flow.protocol == PIM and is_group(frame.destination):
+        frame = frame._replace(membership=Membership(is_pim=True))
     if frame.address and (frame.address.is_unspecified or frame.address.is_multicast):
         # A host that tests whether an address is free: everyone must hear it, and it owns nothing yet.
         return Frame(*frame[:3], membership=frame.membership)

@@ -12,10 +12,11 @@ from ipaddress import ip_network
 from typing import Callable
 
 from jcrs_ryu.controller import tuning
-from jcrs_ryu.controller.hysteresis import Hold
 from jcrs_ryu.controller.ids import Endpoint, Pair, mac_of, vlan_of
 from jcrs_ryu.controller.l2.frames import Frame
+from jcrs_ryu.controller.l2.pairs import BusyPairs
 from jcrs_ryu.controller.l2.vlans import Vlans
+from jcrs_ryu.controller.reports import Count
 from jcrs_ryu.controller.topology.state import Topology
 from jcrs_ryu.model.addresses import Address, Prefix
 
@@ -26,9 +27,8 @@ class HostTable:
 
     Attributes:
         places: The port that each one's traffic is sent to.
-        pairs: Those that have sent lately.
+        pairs: Those that are busy, or were lately.
         bonds: For a host that also sends from other ports, those.
-        routers: The hosts that have sent a packet from another's IP address.
     """
 
     places: Mapping[str, Endpoint] = field(default_factory=dict)
@@ -36,7 +36,6 @@ class HostTable:
     pairs: tuple[Pair, ...] = ()
     version: int = 0
     bonds: Mapping[str, tuple[Endpoint, ...]] = field(default_factory=dict)
-    routers: frozenset[str] = frozenset()
 
     @cached_property
     def by_mac(self) -> dict[str, str]:
@@ -65,7 +64,7 @@ class HostTable:
 class _Host:
     """`bond` has the times at which it last sent from its other ports, and `left` those of its last moves.
 
-    `forwarded` is an address of another host's that it has sent from.
+    `claimed` are those of its addresses that it has given in ARP or neighbour discovery.
     """
 
     place: Endpoint
@@ -74,7 +73,7 @@ class _Host:
     addresses: list[Address] = field(default_factory=list)
     bond: dict[Endpoint, float] = field(default_factory=dict)
     left: dict[Endpoint, float] = field(default_factory=dict)
-    forwarded: Address | None = None
+    claimed: set[Address] = field(default_factory=set)
 
 
 class Hosts:
@@ -88,7 +87,7 @@ class Hosts:
         # How much longer than usual each switch's counters take to show traffic.
         self._lag_seconds: dict[int, float] = defaultdict(float)
         self._by_name: dict[str, _Host] = {}
-        self._pairs: Hold[Pair] = Hold(tuning.PAIR_IDLE_SECONDS)
+        self._pairs = BusyPairs()
         # An address may have an owner in each VLAN.
         self._owners: dict[Address, dict[int | None, str]] = {}
         self._version = 0
@@ -102,10 +101,9 @@ class Hosts:
             self._table = HostTable(
                 {name: host.place for name, host in hosts},
                 {name: tuple(host.addresses) for name, host in hosts},
-                tuple(self._pairs),
+                tuple(self._pairs.held),
                 self._version,
                 {name: tuple(sorted(host.bond)) for name, host in hosts if host.bond},
-                frozenset(name for name, host in hosts if host.forwarded),
             )
         return self._table
 
@@ -147,26 +145,36 @@ class Hosts:
                 _move(host, port, now)
                 self._version += 1
 
-    def learn(self, frame: Frame, place: Endpoint, now: float) -> bool:
-        """Record what a frame from a host port shows of its sender. Return False if there is no room."""
-        if not self.place(frame.source, place, now, frame.announces):
-            return False
-        if frame.address is None:
-            return True
-        host, owners = self._by_name[frame.source], self._owners.get(frame.address, {})
-        if frame.claimed or not owners:
+    def learn_address(self, frame: Frame) -> None:
+        """Record the IP address that a known host has sent from.
+
+        A router sends from any number of addresses, so only a claim takes another's place or owner.
+        """
+        host = self._by_name[frame.source]
+        has_room = len(host.addresses) < tuning.MAX_ADDRESSES_PER_HOST
+        if frame.address and (frame.claimed or (has_room and frame.address not in self._owners)):
             self._assign(frame.address, frame.source)
-        elif frame.source not in owners.values() and not (host.forwarded or frame.address.is_link_local):
-            host.forwarded = frame.address
-            self._version += 1
-        return True
+            host.claimed.update([frame.address] * frame.claimed)
+
+    def is_routed(self, frame: Frame) -> bool:
+        """Say whether a packet is from or for another IP address than its known hosts' own."""
+        ends = (
+            (self._by_name.get(frame.source), frame.address),
+            (self._by_name.get(frame.destination), frame.target),
+        )
+        return any(address not in (host.claimed or host.addresses) for host, address in ends if host)
 
     def pair_sent(self, pair: Pair, now: float) -> None:
-        """Record that one host has sent to another."""
-        if pair in self._pairs or len(self._pairs) < tuning.MAX_PAIRS:
-            self._version += pair not in self._pairs
-            place = self.place_of(pair.source)
-            self._pairs.renew(pair, now + (self._lag_seconds[place.dpid] if place else 0.0))
+        """Have a pair counted, however little it has sent."""
+        self._version += self._pairs.hold(pair, now)
+
+    def pair_sampled(self, pair: Pair, bits: int, now: float) -> None:
+        """Take a copy of a packet from one host to another."""
+        self._version += self._pairs.sampled(pair, bits, now)
+
+    def pair_counted(self, pair: Pair, count: Count, dpid: int, now: float) -> None:
+        """Take how far a pair's counter at one switch has moved."""
+        self._version += self._pairs.counted(pair, count, now + self._lag_seconds[dpid])
 
     def follow(self, topology: Topology, vlans: Vlans) -> None:
         """Forget the hosts on ports that are gone, no longer host ports, or not of their VLAN.
@@ -199,9 +207,7 @@ class Hosts:
             ]:
                 del host.bond[port]
                 self._version += 1
-        before = len(self._pairs)
-        self._pairs.expire(now)
-        self._version += len(self._pairs) != before
+        self._version += self._pairs.expire(now)
 
     def _is_active(self, host: _Host, now: float) -> bool:
         return now - host.heard_here_at <= tuning.HOST_ACTIVE_SECONDS + self._lag_seconds[host.place.dpid]
@@ -249,14 +255,13 @@ class Hosts:
             self._release(address, owner)
         if len(host.addresses) >= tuning.MAX_ADDRESSES_PER_HOST:
             self._release(host.addresses[0], name)
-        if host.forwarded == address:  # It was no router: the address has moved to it.
-            host.forwarded = None
         host.addresses.append(address)
         self._owners.setdefault(address, {})[vlan_of(name)] = name
         self._version += 1
 
     def _release(self, address: Address, name: str) -> None:
         self._by_name[name].addresses.remove(address)
+        self._by_name[name].claimed.discard(address)
         del self._owners[address][vlan_of(name)]
         if not self._owners[address]:
             del self._owners[address]

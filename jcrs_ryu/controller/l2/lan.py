@@ -8,7 +8,7 @@ from collections.abc import Iterable, Iterator
 
 from jcrs_ryu.controller import tuning
 from jcrs_ryu.controller.hysteresis import Hold
-from jcrs_ryu.controller.ids import Endpoint, Pair, host_id, mac_of, vlan_of
+from jcrs_ryu.controller.ids import Endpoint, Pair, mac_of, vlan_of
 from jcrs_ryu.controller.intent import Packet
 from jcrs_ryu.controller.l2 import queries
 from jcrs_ryu.controller.l2.frames import Frame, is_group, without_tag
@@ -16,8 +16,8 @@ from jcrs_ryu.controller.l2.hosts import Hosts
 from jcrs_ryu.controller.l2.relay import Echoes, relay, to_hosts
 from jcrs_ryu.controller.l2.snooping import Snooping
 from jcrs_ryu.controller.l2.vlans import Vlans
-from jcrs_ryu.controller.protocols import ARP, CONTROLLER_MAC, GROUP_BIT
-from jcrs_ryu.controller.reports import Inherited
+from jcrs_ryu.controller.protocols import ARP, CONTROLLER_MAC
+from jcrs_ryu.controller.reports import Inherited, Reading
 from jcrs_ryu.controller.topology.discovery import Discovery
 from jcrs_ryu.controller.topology.state import PLAIN_HOST_PORT, Topology
 from jcrs_ryu.model.addresses import Address
@@ -85,23 +85,31 @@ class Lan:
             return []
         packets = []
         if place := self._origin(frame, arrival, topology):
-            if not self.hosts.learn(frame, place, now):
+            if not self.hosts.place(frame.source, place, now, frame.announces):
                 self._dropped["too many hosts"] += 1
                 return []
-            packets += self._learn_destination(frame, data, place, now)
+            if frame.membership:
+                packets += self._snoop(
+                    frame, without_tag(data) if vlan_of(frame.source) else data, place, now
+                )
+        if self.hosts.place_of(frame.source):
+            self.hosts.learn_address(frame)
+            packets += self._learn_destination(frame, 8 * len(data), now)
         if not (forwarded or self._relayed.count(data, arrival, now)):
             place = self.hosts.place_of(frame.destination)
             if place is None or topology.port(place):
                 packets += relay(frame, data, arrival, place, topology, self.vlans)
         return packets
 
-    def pairs_counted(self, dpid: int, senders: Iterable[tuple[Pair, int]], now: float) -> None:
-        """Take the pairs whose counters have moved at one switch, each with its port."""
+    def counters_read(self, dpid: int, reading: Reading, now: float) -> None:
+        """Take one switch's counters, which show the hosts and the pairs that are sending."""
+        self.hosts.counters_read(dpid, reading.period_seconds)
         # A bond's other ports come last, or its first would seem silent.
-        for pair, port in sorted(senders, key=lambda s: self.hosts.place_of(s[0].source) != (dpid, s[1])):
-            self.hosts.pair_sent(pair, now)
-            self.hosts.counted_at(pair.source, Endpoint(dpid, port), now)
-            self._waiting += self._solicit(pair.destination, now)
+        for host, port in sorted(reading.senders, key=lambda s: self.hosts.place_of(s[0]) != (dpid, s[1])):
+            self.hosts.counted_at(host, Endpoint(dpid, port), now)
+        for pair, count in reading.pairs.items():
+            self.hosts.pair_counted(pair, count, dpid, now)
+            self._waiting += self._solicit(pair.destination, now) if count.packets else ()
 
     def tick(self, now: float) -> list[Packet]:
         """Let time pass, and return the queries that are due."""
@@ -146,22 +154,16 @@ class Lan:
         is_beyond = place and place.dpid != plain and place.dpid not in topology.side_of(arrival)
         return None if is_beyond else Endpoint(plain, PLAIN_HOST_PORT)
 
-    def _learn_destination(self, frame: Frame, data: bytes, place: Endpoint, now: float) -> list[Packet]:
-        """Make a pair of each stream, so that the switch counts it and stops copying it to us."""
-        vlan, destination = vlan_of(frame.source), frame.destination
-        if frame.membership:
-            return self._snoop(frame, without_tag(data) if vlan else data, place, now)
+    def _learn_destination(self, frame: Frame, bits: int, now: float) -> list[Packet]:
+        """Have a busy pair counted, so that it is no longer copied to us. Ask for a host that is unknown."""
+        pair = _, destination = Pair(frame.source, frame.destination)
+        if frame.claimed or is_group(destination) or destination in (frame.source, CONTROLLER_MAC):
+            return []
         if self.hosts.place_of(destination):
-            if destination != frame.source:
-                self.hosts.pair_sent(Pair(frame.source, destination), now)
-        elif is_group(destination):
-            if not (frame.claimed or frame.ethertype == ARP):
-                self.hosts.pair_sent(Pair(frame.source, host_id(GROUP_BIT, vlan)), now)
-        elif not frame.claimed and (
-            destination in self._sought or len(self._sought) < tuning.MAX_SOUGHT_HOSTS
-        ):
+            self.hosts.pair_sampled(pair, bits, now)
+        elif destination in self._sought or len(self._sought) < tuning.MAX_SOUGHT_HOSTS:
             self._sought[destination] = frame.target
-            self.hosts.pair_sent(Pair(frame.source, destination), now)
+            self.hosts.pair_sent(pair, now)
             return self._solicit(destination, now)
         return []
 

@@ -20,12 +20,13 @@ _IS_EXCLUDE, _TO_EXCLUDE, _BLOCK_SOURCES = 2, 4, 6
 class Membership(NamedTuple):
     """The groups that a host listens to, those that it may have left, and the one that a query asks for.
 
-    A general query asks for the unspecified address.
+    A general query asks for the unspecified address. Only a multicast router sends a PIM message.
     """
 
     joined: tuple[Address, ...] = ()
     left: tuple[Address, ...] = ()
     queried: Address | None = None
+    is_pim: bool = False
 
 
 def read_membership(message: bytes, width: int) -> Membership | None:

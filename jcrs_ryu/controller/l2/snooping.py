@@ -47,9 +47,14 @@ class Snooping:
     def heard(
         self, message: Membership, has_source: bool, domain: int | None, port: Endpoint, now: float
     ) -> None:
-        """Take a message from a host port. A query is a router's if it `has_source`, an IP address."""
-        if message.queried is not None and has_source:
-            self._add((domain, None), port, now + tuning.ROUTER_SECONDS)
+        """Take a message from a host port. A query is a router's if it `has_source`, an IP address.
+
+        Routers elect one querier, and the others fall silent. So its queries keep all of them.
+        """
+        if (message.queried is not None and has_source) or message.is_pim:
+            others = () if message.is_pim else self._expires_at.get((domain, None), ())
+            for router in (port, *others):
+                self._add((domain, None), router, now + tuning.ROUTER_SECONDS)
         for group in message.left:
             ports = self._expires_at.get((domain, group), {})
             if port in ports:

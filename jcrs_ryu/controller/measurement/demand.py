@@ -71,10 +71,6 @@ class DemandEstimator:
         else:
             self.bps = tuning.DEMAND_DEADBAND.settle(self.bps, self._light_bps())
 
-    def assume_backlogged(self) -> None:
-        """Take a session that no counter shows as wanting all that it can get."""
-        self.bps = math.inf
-
     def _is_held_back(self, rate: Rate, bps: float, pressure: Pressure) -> bool:
         """A full link does not hold back a light session that keeps to its usual rate, and to its plan."""
         is_at_limit = rate.dropped_at == rate.read_at or bps > tuning.BUSY_UTILISATION * pressure.limit_bps

@@ -18,6 +18,7 @@ from jcrs_ryu.controller.measurement.flow_counts import FlowCounts
 from jcrs_ryu.controller.measurement.link_loads import LinkLoadModel, Loads, PlacedFlow, weighted_sum
 from jcrs_ryu.controller.measurement.placed_shares import PlacedShares
 from jcrs_ryu.controller.measurement.rates import Rate, Rates, combined
+from jcrs_ryu.controller.measurement.refills import Refills
 from jcrs_ryu.controller.measurement.sampling import FlowSampler, Mix
 from jcrs_ryu.controller.measurement.unmanaged import Direction, UnmanagedTraffic
 from jcrs_ryu.controller.reports import Inherited
@@ -46,6 +47,7 @@ class Measurements:
         flow_shares, placed_shares: The share of its session that a placed flow has, and that all have.
         agents: By a host's MAC address, whether each session that its agent shapes has a queue.
         shaped: The sessions all of whose sending hosts are shaped by agents.
+        seldom_refilled: The dpids of the switches whose meters need a long burst to deliver their rates.
     """
 
     rates: Rates = field(default_factory=Rates)
@@ -66,6 +68,7 @@ class Measurements:
     placed_shares: Mapping[int, float] = field(default_factory=dict)
     agents: Mapping[str, Mapping[int, bool]] = field(default_factory=dict)
     shaped: frozenset[int] = frozenset()
+    seldom_refilled: frozenset[int] = frozenset()
 
     @cached_property
     def queued_at_hosts(self) -> frozenset[int]:
@@ -108,6 +111,7 @@ class Estimator:
         self._model = LinkLoadModel({}, {}, Rates())
         self._most_placed: dict[int, float] = {}
         self._sampler, self._flow_counts, self._unmanaged = FlowSampler(), FlowCounts(), UnmanagedTraffic()
+        self._refills = Refills()
 
     def update(
         self,
@@ -125,7 +129,7 @@ class Estimator:
         for sample in samples:
             self._sampler.packet_heard(*sample)
         model = self._model = self._model.reused_for(tables, view.peers, rates)
-        sessions = _session_rates(view, rates)
+        sessions = _session_rates(view, rates, installed)
         shares = PlacedShares(placed, view, rates, sessions)
         paths = {
             tag: tunnel_shares.get(tag) or shares.paths(tag, model.loads([view.stream(tag, 1.0)]))
@@ -140,21 +144,17 @@ class Estimator:
         self._demands = {tag: self._demands.get(tag) or DemandEstimator() for tag in view.by_tag}
         lowest = min((own[0].session.priority for own in view.by_tag.values()), default=0)
         for tag, demand in self._demands.items():
-            # A session that has selectors gets its meter with the first plan, and is idle until that counts.
-            if tag in limits or view.can_sample(tag):
-                session = view.by_tag[tag][0].session
-                is_promised = session.priority > lowest or session.min_rate_bps > 0
-                pressure = Pressure(
-                    limits[tag].rate_bps if tag in limits else math.inf,
-                    planned_bps.get(tag, math.inf),
-                    tag in queued,
-                    sessions[tag].latest_bps > tuning.AGENT_BACKLOG_SHARE * queued_at_bps.get(tag, math.inf),
-                    self._sampler.mixes.get(tag, Mix()).has_short_transfers,
-                    is_promised or view.settings.headroom is not None or tag in queued_at_bps,
-                )
-                demand.update(sessions[tag], pressure, now)
-            else:
-                demand.assume_backlogged()
+            session = view.by_tag[tag][0].session
+            is_promised = session.priority > lowest or session.min_rate_bps > 0
+            pressure = Pressure(
+                limits[tag].rate_bps if tag in limits else math.inf,
+                planned_bps.get(tag, math.inf),
+                tag in queued,
+                sessions[tag].latest_bps > tuning.AGENT_BACKLOG_SHARE * queued_at_bps.get(tag, math.inf),
+                self._sampler.mixes.get(tag, Mix()).has_short_transfers,
+                is_promised or view.settings.headroom is not None or tag in queued_at_bps,
+            )
+            demand.update(sessions[tag], pressure, now)
         demand_bps = {tag: demand.bps for tag, demand in self._demands.items()}
         self._notice_new_flows(shares.session_shares)
         self._sample(view, demand_bps, now)
@@ -179,6 +179,7 @@ class Estimator:
             self._sampler.heavy,
             shares.flow_shares,
             shares.session_shares,
+            seldom_refilled=self._refills.update(rates, view, limits),
         )
 
     def _known_counts(self, view: NetworkView, shares: PlacedShares) -> dict[int, float]:
@@ -219,16 +220,20 @@ class Estimator:
         )
 
 
-def _session_rates(view: NetworkView, rates: Rates) -> dict[int, Rate]:
-    """A meter's counters are the more exact: a switch brings its flows' up to date only now and then."""
-    pairs = defaultdict(list)
+def _session_rates(view: NetworkView, rates: Rates, installed: Installed) -> dict[int, Rate]:
+    """A session's own counters are the more exact: they have all its packets, and a meter's are fresh."""
+    pairs, pinned = defaultdict(list), defaultdict(list)
     for pair, rate in rates.pairs.items():
         pairs[view.tag_of(pair)].append(rate)
+    for flow in installed.placed.keys() & rates.flows.keys():
+        pinned[view.tag_of_flow(flow)].append(rates.flows[flow])
     found = {}
     for tag in view.by_tag:
-        by_pairs, meter = combined(pairs[tag]), rates.meters.get(tag)
-        is_current = meter and meter.since(meter.read_at, by_pairs.read_at) < tuning.BACKLOG_SECONDS
-        found[tag] = meter if meter and is_current else by_pairs
+        by_pairs, own = combined(pairs[tag] if view.counts_pairs(tag) else ()), rates.meters.get(tag)
+        if own and pinned[tag] and tag not in installed.limits and view.has_one_table(tag):
+            own = combined([own, *pinned[tag]])  # There a placed flow passes no flow of its session's.
+        is_current = own and own.since(own.read_at, by_pairs.read_at) < tuning.BACKLOG_SECONDS
+        found[tag] = own if own and is_current else by_pairs
     return found
 
 

@@ -32,7 +32,7 @@ class PlacedShares:
     ) -> None:
         by_tag: dict[int, list[FlowId]] = defaultdict(list)
         for flow in placed:
-            if (tag := view.tag_of(flow.pair)) is not None:
+            if (tag := view.tag_of_flow(flow)) is not None:
                 by_tag[tag].append(flow)
         # Pairs are counted as flows are. A meter is read apart, and starts again whenever it changes.
         pairs: dict[int | None, list[Rate]] = defaultdict(list)

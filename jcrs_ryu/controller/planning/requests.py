@@ -23,12 +23,17 @@ def pose(
     """Return the solver's next request, or None while planning must wait."""
     if startup.is_waiting or not view.fabric.dpids:
         return None
-    nominal = view.planned_problem
+    nominal, live, kind = (
+        view.planned_problem,
+        _live_problem(view, measured, learned),
+        view.settings.scheme_kind,
+    )
+    to_score = None if kind.routes == "joint" else live
+    if not kind.has_sessions:
+        nominal, live = replace(nominal, sessions=(), access_links=()), None
     # Virtual queues built on a part of the network mislead, so a link never seen before starts a new epoch.
     epoch = view.topology.links_found
-    return Request(
-        nominal, _live_problem(view, measured, learned), view.fabric, view.settings, epoch, placed.request
-    )
+    return Request(nominal, live, view.fabric, view.settings, epoch, placed.request, to_score)
 
 
 def _live_problem(view: NetworkView, measured: Measurements, learned: Learned) -> Problem | None:

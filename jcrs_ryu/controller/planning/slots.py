@@ -30,7 +30,7 @@ class Request:
 
     The nominal plan says what each session is entitled to, so that an idle one can start at once. Virtual
     queues carry over from one request to the next while `epoch` is the same. `placement` has the live
-    problem's heavy flows.
+    problem's heavy flows. Under another scheme than jcrs, the optimum is found for the problem `to_score`.
     """
 
     nominal: Problem
@@ -39,6 +39,7 @@ class Request:
     settings: Settings
     epoch: int
     placement: PlacementRequest | None = None
+    to_score: Problem | None = None
 
 
 @dataclass(frozen=True)
@@ -51,6 +52,7 @@ class Outcome:
     warnings: tuple[str, ...] = ()
     failures: tuple[str, ...] = ()
     placement: PlacementOutcome | None = None
+    optimum: Plan | None = None
 
     @property
     def is_certified(self) -> bool:
@@ -66,6 +68,7 @@ class SlotLoop:
         self._nominal: _Track | None = None
         self._live: _Track | None = None
         self._cold: _Track | None = None
+        self._optimum: _Track | None = None
         self._placer = Placer()
 
     def run_slot(self, request: Request) -> Outcome:
@@ -92,12 +95,24 @@ class SlotLoop:
             self._live = self._live or _Track(self._nominal.planner.fork())
             live = self._live.advance(request.live, request)
         placement = None
-        if live and request.placement:
-            placement = self._placer.advance(request.placement, live, network, settings.scheme_kind)
+        if request.placement:
+            placement = self._placer.advance(
+                request.placement, live or nominal, network, settings.scheme_kind
+            )
+        optimum = self._scored(request)
         is_same = last and last.request is request and last.nominal is nominal and last.live is live
-        if not (last and is_same and last.placement is placement):
-            last = self._last = Outcome(request, nominal, live, tuple(self._nominal.warnings), (), placement)
+        if not (last and is_same and last.placement is placement and last.optimum is optimum):
+            warnings = tuple(self._nominal.warnings)
+            last = self._last = Outcome(request, nominal, live, warnings, (), placement, optimum)
         return last
+
+    def _scored(self, request: Request) -> Plan | None:
+        if request.to_score is None:
+            self._optimum = None
+            return None
+        settings = Settings(interference=request.settings.interference)
+        self._optimum = self._optimum or _Track(_planner(settings))
+        return self._optimum.advance(request.to_score, replace(request, settings=settings))
 
 
 class GuardedSlots:

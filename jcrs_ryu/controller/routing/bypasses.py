@@ -15,7 +15,6 @@ import networkx
 
 from jcrs_ryu.controller.ids import Endpoint
 from jcrs_ryu.controller.intent import Detour, Protection
-from jcrs_ryu.controller.protocols import BYPASS_LABELS
 from jcrs_ryu.controller.view import NetworkView
 
 
@@ -32,9 +31,13 @@ class Bypasses:
         self._bypasses: dict[Endpoint, _Bypass] = {}
         self._switches: dict[int, Protection] = {}
         self._basis: object = None
+        self._labels = range(0)
 
     def update(self, view: NetworkView) -> Mapping[int, Protection]:
         """Return the part of each switch that can take one. It is the same object until that changes."""
+        if self._labels != view.settings.bypass_labels:
+            self._labels, self._basis = view.settings.bypass_labels, None
+            self._far_ends, self._bypasses = {}, {}
         if self._basis is view.topology and self._far_ends.keys() == view.peers.keys():
             return self._switches
         self._basis, switches = view.topology, view.topology.switches
@@ -64,7 +67,7 @@ class Bypasses:
         for link in far_ends if has_grown else (before.keys() - self._bypasses.keys()) & far_ends.keys():
             links, held = _way_round(link, far_ends[link].dpid, graph, parallel), self._bypasses.get(link)
             is_better = links and (held is None or len(links) < len(held.links))
-            if is_better and (label := _free_label(links, taken)):
+            if is_better and (label := _free_label(links, self._labels, taken)):
                 self._bypasses[link] = _Bypass(label, links)
                 taken.update((each, label) for each in links)
 
@@ -102,8 +105,10 @@ def _way_round(
     return tuple(parallel[hop][0] for hop in zip(nodes, nodes[1:]))
 
 
-def _free_label(links: tuple[Endpoint, ...], taken: Container[tuple[Endpoint, int]]) -> int | None:
+def _free_label(
+    links: tuple[Endpoint, ...], allowed: range, taken: Container[tuple[Endpoint, int]]
+) -> int | None:
     """Return a label that is free on every link. It comes from the path, so a restart finds it again."""
     start = zlib.crc32(repr(links).encode())
-    labels = (BYPASS_LABELS[(start + n) % len(BYPASS_LABELS)] for n in range(len(BYPASS_LABELS)))
+    labels = (allowed[(start + n) % len(allowed)] for n in range(len(allowed)))
     return next((label for label in labels if not any((link, label) in taken for link in links)), None)

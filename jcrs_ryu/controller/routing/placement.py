@@ -16,6 +16,7 @@ from jcrs_ryu.controller.planning.hold_down import Startup
 from jcrs_ryu.controller.planning.placing import Placed, PlacementOutcome, PlacementRequest
 from jcrs_ryu.controller.planning.slots import Outcome
 from jcrs_ryu.controller.reports import Inherited
+from jcrs_ryu.controller.routing.pins import needs_pins, pins_of
 from jcrs_ryu.controller.routing.routes import Routes
 from jcrs_ryu.controller.topology.choices import PathChoices
 from jcrs_ryu.controller.view import NetworkView
@@ -25,12 +26,16 @@ from jcrs_ryu.plan.placement.flows import HeavyFlow, Occupancy, Path
 
 @dataclass
 class _Flow:
-    """`share` is its part of its session. `moved_at` are the times of its recent moves."""
+    """`share` is its part of its session. `moved_at` are the times of its recent moves.
+
+    Only a pin is kept while it `is_idle`.
+    """
 
     share: float
     alive_at: float
     path: Path = ()
     moved_at: tuple[float, ...] = ()
+    is_idle: bool = False
 
 
 class Placement:
@@ -43,6 +48,7 @@ class Placement:
         self._choices: PathChoices | None = None
         self._adopted: PlacementOutcome | None = None
         self._is_over_budget = False
+        self._pinned_for: NetworkView | None = None
 
     def follow(
         self,
@@ -64,10 +70,26 @@ class Placement:
             if not startup.is_holding:
                 self._resume(self._inherited, view, now)
                 self._inherited = None
+        if startup.may_route:
+            self._follow_pins(view, now)
         if outcome and startup.may_route:
             self._adopt(outcome.placement, now)
         placed, occupancy = self._valid_paths(view)
         return Placed(placed, self._request(view, measured), tuple(self._warnings(view, occupancy)))
+
+    def _follow_pins(self, view: NetworkView, now: float) -> None:
+        """A pin lasts for as long as its session has its hosts, whether or not it sends."""
+        if view is self._pinned_for:
+            return
+        self._pinned_for, shares = view, {}
+        for tag in view.by_tag if _is_enabled(view) else ():
+            if needs_pins(tag, view) and self._has_choice(tag, view):
+                pins, covered = pins_of(tag, view)
+                shares.update((pin, covered / len(pins)) for pin in pins)
+        self._flows = {flow: own for flow, own in self._flows.items() if flow in shares or not flow.prefixes}
+        self._flows.update(
+            (pin, _Flow(share, now)) for pin, share in shares.items() if pin not in self._flows
+        )
 
     def _resume(self, inherited: Mapping[FlowId, dict[int, int]], view: NetworkView, now: float) -> None:
         """Take over the inherited flows whose rules make a whole path."""
@@ -94,7 +116,7 @@ class Placement:
                 ends = [place.dpid for mac in flow.pair if (place := view.hosts.places.get(mac))]
                 if ends == [links[0].dpid, view.peers[links[-1]]]:
                     occupancy.add(state.path)
-                    placed[flow] = PlacedFlow(state.path, links, state.share)
+                    placed[flow] = PlacedFlow(state.path, links, state.share * (not state.is_idle))
                     continue
             state.path = ()
         return placed, occupancy
@@ -106,24 +128,24 @@ class Placement:
         """
         tunnelled, now = routes.tunnels, measured.rates.taken_at
         for flow, state in list(self._flows.items()):
-            if state.path and flow in measured.flow_shares:
+            tag = view.tag_of_flow(flow)
+            if flow.prefixes and not measured.demand_bps.get(tag or 0):
+                state.alive_at = now  # Any of an idle session's pins may be the next to send.
+            elif state.path and flow in measured.flow_shares:
                 state.share = measured.flow_shares[flow]
                 if _is_still_heavy(flow, view, measured):
                     state.alive_at = now
             seconds = tuning.PLACED_IDLE_SECONDS if state.path else tuning.UNPLACED_SECONDS
             state.moved_at = tuple(at for at in state.moved_at if now - at < tuning.MOVE_MEMORY_SECONDS)
-            tag = view.tag_of(flow.pair)
-            if (
-                measured.sessions.get(tag or 0, Rate()).since(state.alive_at, now) > seconds
-                or tag in tunnelled
-            ):
+            state.is_idle = measured.sessions.get(tag or 0, Rate()).since(state.alive_at, now) > seconds
+            if tag in tunnelled or (state.is_idle and not flow.prefixes):
                 del self._flows[flow]
         found = [
             (share * measured.usage_bps[tag], share, flow)
             for tag, shares in measured.heavy.items()
             if _is_enabled(view)
             and tag in view.by_tag
-            and tag not in tunnelled
+            and not (tag in tunnelled or needs_pins(tag, view))
             and self._has_choice(tag, view)
             for flow, share in shares.items()
         ]
@@ -140,16 +162,22 @@ class Placement:
         return {flow: state.share for flow, state in self._flows.items()}
 
     def _request(self, view: NetworkView, measured: Measurements) -> PlacementRequest | None:
-        """Return the sending sessions' heavy flows for the solver, or None if there are none."""
-        tags = {flow: view.tag_of(flow.pair) for flow in self._flows}
-        sending = {f: tag for f, tag in tags.items() if tag is not None and measured.demand_bps.get(tag)}
-        counts, totals = Counter(sending.values()), dict.fromkeys(sending.values(), 0.0)
-        for flow, tag in sending.items():
+        """Return the sending sessions' heavy flows for the solver, or while none sends all the pins."""
+        tags = {flow: view.tag_of_flow(flow) for flow in self._flows}
+        is_quiet = not any(measured.demand_bps.get(tag) for tag in view.by_tag)
+        sending = {
+            flow: tag
+            for flow, tag in tags.items()
+            if tag is not None and (measured.demand_bps.get(tag) or (is_quiet and flow.prefixes))
+        }
+        busy = {flow: tag for flow, tag in sending.items() if not self._flows[flow].is_idle}
+        counts, totals = Counter(busy.values()), dict.fromkeys(busy.values(), 0.0)
+        for flow, tag in busy.items():
             totals[tag] += self._flows[flow].share
         flows = {
             flow: HeavyFlow(
                 view.by_tag[tag][0].session.name,
-                _in_steps(totals[tag]) / counts[tag],
+                _in_steps(totals[tag]) / counts[tag] if flow in busy else tuning.IDLE_PIN_SHARE,
                 *flow.pair,
                 self._flows[flow].path,
                 tuning.LEAST_MOVE_GAIN * 2 ** len(self._flows[flow].moved_at),
@@ -218,10 +246,12 @@ def _least_heavy_bps(flow: FlowId, view: NetworkView) -> float:
 
 def _is_still_heavy(flow: FlowId, view: NetworkView, measured: Measurements) -> bool:
     """Say whether a placed flow is sending, and is not just one of its session's many."""
-    tag = view.tag_of(flow.pair)
+    tag = view.tag_of_flow(flow)
     if tag is None or measured.rates.flows[flow].latest_bps < tuning.IDLE_BPS:
         return False
-    is_one_of_many = tag in measured.mixes and measured.mixes[tag].long_flows >= tuning.MANY_FLOWS
+    is_one_of_many = (
+        not flow.prefixes and tag in measured.mixes and measured.mixes[tag].long_flows >= tuning.MANY_FLOWS
+    )
     return not is_one_of_many or measured.flow_shares[flow] > tuning.MIX_SHARE / 2
 
 

@@ -4,19 +4,20 @@ from __future__ import annotations
 
 import math
 import zlib
-from collections.abc import Iterable, Iterator, Mapping
+from collections.abc import Iterable, Iterator, Mapping, Set
 from dataclasses import dataclass, replace
 from functools import cached_property
+from ipaddress import ip_network
 
-from jcrs_ryu.controller.ids import Pair, vlan_of
+from jcrs_ryu.controller.ids import FlowId, Pair, vlan_of
 from jcrs_ryu.controller.intent import Selector
 from jcrs_ryu.controller.l2.frames import Frame
 from jcrs_ryu.controller.l2.hosts import HostTable
-from jcrs_ryu.controller.sessions.legs import Legs, routed_legs
+from jcrs_ryu.controller.sessions.crossings import Crossings, legs_of
 from jcrs_ryu.controller.sessions.ranks import selector_ranks
 from jcrs_ryu.controller.topology.fabric import Fabric
 from jcrs_ryu.controller.tuning import MAX_SOUGHT_PREFIXES
-from jcrs_ryu.model.addresses import Prefix
+from jcrs_ryu.model.addresses import Prefix, covers
 from jcrs_ryu.model.scenario import Scenario
 from jcrs_ryu.model.selectors import Selectors
 from jcrs_ryu.model.session import Session, are_max_min
@@ -36,6 +37,7 @@ class BoundSession:
         selectors: How its source switch recognises its packets.
         identity: Text that is equal for sessions whose packets look alike.
         whole: The name of the session that it is, or is a part of.
+        leg: If the session passes routers, which of its stretches over links this is, from 1.
     """
 
     session: Session
@@ -44,6 +46,13 @@ class BoundSession:
     selectors: tuple[Selector, ...]
     identity: str
     whole: str
+    leg: int = 0
+
+    @property
+    def prefixes(self) -> tuple[Prefix | None, Prefix | None]:
+        """The addresses that its packets are from and to, where it is declared by those."""
+        first = self.selectors[0] if self.selectors else Selector()
+        return first.source_prefix, first.destination_prefix
 
     @cached_property
     def tag(self) -> int:
@@ -54,11 +63,15 @@ class BoundSession:
 
 @dataclass(frozen=True)
 class Binding:
-    """The scenario's sessions, those `discovered` from traffic, and the prefixes with no known host."""
+    """The scenario's sessions, those `discovered` from traffic, and the prefixes with no known host.
+
+    The packets of the `routed_pairs` may be of any session, which only samples show.
+    """
 
     declared: tuple[BoundSession, ...]
     discovered: Mapping[Pair, BoundSession]
     sought: tuple[Prefix, ...]
+    routed_pairs: frozenset[Pair] = frozenset()
 
     def current_name(self, name: str) -> str:
         """Return a session's name, given either that or, for a discovered one, its two MAC addresses."""
@@ -68,10 +81,12 @@ class Binding:
 
     def declared_for(self, pair: Pair) -> BoundSession | None:
         """Return the declared session that a pair's traffic belongs to, but for what selectors take."""
+        return next(iter(self.all_declared_for(pair)), None)
+
+    def all_declared_for(self, pair: Pair) -> list[BoundSession]:
+        """Return the declared sessions without selectors that have both of a pair's hosts."""
         candidates = self._by_sender.get(pair.source, ())
-        return next(
-            (b for b in candidates if pair.destination in b.receivers and not b.session.selectors), None
-        )
+        return [b for b in candidates if pair.destination in b.receivers and not b.session.selectors]
 
     def session_of(self, frame: Frame) -> BoundSession | None:
         """Return the session that a packet belongs to."""
@@ -82,7 +97,24 @@ class Binding:
             if _selects(bound.session.selectors, frame)
         ]
         best = max(narrow, key=lambda bound: bound.selectors[0].rank, default=None)
-        return best or self.session_for(Pair(frame.source, frame.destination))
+        if best or not frame.flow:
+            return best or self.session_for(Pair(frame.source, frame.destination))
+        return self.session_of_flow(frame.flow)
+
+    def session_of_flow(self, flow: FlowId) -> BoundSession | None:
+        """Return the session that a flow or a pin belongs to. Of a pair's several, its addresses tell."""
+        candidates = self.all_declared_for(flow.pair)
+        if len(candidates) < 2 and not any(bound.leg for bound in candidates):
+            return self.session_for(flow.pair)
+        ends = flow.prefixes or tuple(map(ip_network, flow.ip_addresses))
+
+        def lengths(bound: BoundSession) -> list[int]:
+            return [prefix.prefixlen if prefix else -1 for prefix in bound.prefixes]
+
+        def has_flow(bound: BoundSession) -> bool:
+            return all(not own or (end and covers(own, end)) for own, end in zip(bound.prefixes, ends))
+
+        return max(filter(has_flow, candidates), key=lengths, default=None)
 
     def session_for(self, pair: Pair) -> BoundSession | None:
         """Return the session, discovered or declared, that a pair's traffic belongs to."""
@@ -97,7 +129,9 @@ class Binding:
         return by_sender
 
 
-def bind(scenario: Scenario, fabric: Fabric, hosts: HostTable, active_pairs: Iterable[Pair]) -> Binding:
+def bind(
+    scenario: Scenario, fabric: Fabric, hosts: HostTable, active_pairs: Iterable[Pair], crossings: Crossings
+) -> Binding:
     """Return the declared sessions at their hosts' switches, and a session for each active pair."""
     sites = {
         end: _sites(end, scenario, fabric, hosts)
@@ -105,16 +139,16 @@ def bind(scenario: Scenario, fabric: Fabric, hosts: HostTable, active_pairs: Ite
     }
     declared: list[BoundSession] = []
     ranks = selector_ranks(scenario)
+    unplaced: dict[str, None] = {}
     for session in scenario.sessions:
-        legs = _legs(session, sites, scenario, hosts) if hosts.routers else None
-        own = {
-            end: _in_vlan(sites[end], session.selectors.vlan) for end in (session.source, session.destination)
-        }
-        parts = _leg_parts(session, legs, scenario, fabric, hosts) if legs else _parts(session, own, scenario)
+        ends = session.source, session.destination
+        if pairs := crossings.pairs.get(ends):
+            parts = _leg_parts(session, pairs, scenario, fabric, hosts)
+        else:
+            parts = _parts(session, {e: _in_vlan(sites[e], session.selectors.vlan) for e in ends}, scenario)
+            unplaced.update((end, None) for end in ends if not any(sites[end].values()))
         declared += (_narrowed(part, ranks[session.name]) if session.selectors else part for part in parts)
-    sought = [
-        prefix for end, found in sites.items() if (prefix := scenario.prefix(end)) and not any(found.values())
-    ]
+    sought = [prefix for end in unplaced if (prefix := scenario.prefix(end))]
     if len(sought) > MAX_SOUGHT_PREFIXES:
         sought = [prefix for prefix in sought if prefix.num_addresses > 1][:MAX_SOUGHT_PREFIXES]
     utility = AlphaFair(alpha=math.inf if are_max_min(scenario.sessions) else 1)
@@ -126,7 +160,7 @@ def bind(scenario: Scenario, fabric: Fabric, hosts: HostTable, active_pairs: Ite
         discovered[pair] = BoundSession(
             session, pair[:1], pair[1:], (Selector(*pair),), identity, session.name
         )
-    return Binding(tuple(declared), discovered, tuple(dict.fromkeys(sought)))
+    return Binding(tuple(declared), discovered, tuple(dict.fromkeys(sought)), crossings.routed)
 
 
 def crosses_links(pair: Pair, hosts: HostTable) -> bool:
@@ -188,32 +222,29 @@ def _parts(session: Session, sites: Mapping[str, _Sites], scenario: Scenario) ->
         )
 
 
-def _legs(session: Session, sites: Mapping[str, _Sites], scenario: Scenario, hosts: HostTable) -> Legs | None:
-    """Only IP addresses stay the same across a router, so a session between two nodes has no legs."""
-    ends = session.source, session.destination
-    senders, receivers = ({mac for own in sites[end].values() for mac in own} for end in ends)
-    return routed_legs(senders, receivers, hosts) if any(map(scenario.prefix, ends)) else None
-
-
 def _leg_parts(
-    session: Session, legs: Legs, scenario: Scenario, fabric: Fabric, hosts: HostTable
+    session: Session, pairs: Set[Pair], scenario: Scenario, fabric: Fabric, hosts: HostTable
 ) -> Iterator[BoundSession]:
     """Each leg carries the whole session, so each is planned with all of its weight and limits."""
     prefixes = scenario.prefix(session.source), scenario.prefix(session.destination)
-    crossing = [[pair for pair in pairs if crosses_links(pair, hosts)] for pairs in legs]
-    for side, pairs in zip(("to", "from"), crossing):
+    crossing = ([pair for pair in leg if crosses_links(pair, hosts)] for leg in legs_of(pairs))
+    legs = list(filter(None, crossing))
+    for number, leg in enumerate(legs, 1):
         by_ends: dict[tuple[str, ...], list[Pair]] = {}
-        for pair in pairs:
+        for pair in leg:
             by_ends.setdefault(tuple(fabric.names[hosts.places[mac].dpid] for mac in pair), []).append(pair)
-        name = f"{session.name} ({side} its router)" if all(crossing) else session.name
+        label = {1: " (to its router)", len(legs): " (from its router)"}.get(number, f" (leg {number})")
+        name = session.name + label * (len(legs) > 1)
         for (source, destination), own in by_ends.items():
+            receivers = tuple(dict.fromkeys(pair.destination for pair in own))
             yield BoundSession(
                 _one_of(replace(session, name=name, source=source, destination=destination), len(by_ends)),
                 tuple(dict.fromkeys(pair.source for pair in own)),
-                tuple(dict.fromkeys(pair.destination for pair in own)),
-                tuple(Selector(*pair, *prefixes) for pair in sorted(own)),
-                f"{prefixes[0]} at {source} -> {prefixes[1]} at {destination}, {side} a router",
+                receivers,
+                tuple(Selector(None, mac, *prefixes) for mac in receivers),
+                f"{prefixes[0]} at {source} -> {prefixes[1]} at {destination}",
                 session.name,
+                number,
             )
 
 

@@ -12,6 +12,7 @@ from jcrs_ryu.controller.intent import Packet
 from jcrs_ryu.controller.protocols import CONTROLLER_PORT
 from jcrs_ryu.controller.reports import Capabilities, Count, Inherited, PortState
 from jcrs_ryu.controller.topology import verdicts
+from jcrs_ryu.controller.topology.borders import Borders
 from jcrs_ryu.controller.topology.delays import Delay
 from jcrs_ryu.controller.topology.probed_network import ProbedNetwork
 from jcrs_ryu.controller.topology.probed_port import ProbedPort, ProbedSwitch, Role
@@ -29,7 +30,7 @@ class Discovery:
     def __init__(self) -> None:
         self._network, self._probes, self._segments = ProbedNetwork(), Probes(), Segments()
         self._prober, self._loop_found_at = Prober(self._network, self._probes), -math.inf
-        self._topology = Topology()
+        self._topology, self._borders = Topology(), Borders()
 
     @property
     def topology(self) -> Topology:
@@ -213,6 +214,8 @@ class Discovery:
         """Record what a frame proves. Return False if it is not a true probe of ours."""
         probe = self._probes.read(data, now)
         if probe is None:
+            if foreign := self._probes.read_foreign(data):
+                self._borders.heard(arrival, *foreign, now)
             return False
         verdicts.switch_heard(self._network, arrival.dpid, now)
         sender, receiver = self._network.port(probe.origin), self._network.port(arrival)
@@ -254,4 +257,12 @@ class Discovery:
             if not port.expire(now):
                 del self._network.expiring[endpoint]
             self._network.version += port.frozen() != before
+        self._follow_borders(now)
         return self._prober.tick(now)
+
+    def _follow_borders(self, now: float) -> None:
+        ports = {at: port for at in self._borders.ports if (port := self._network.port(at))}
+        if self._borders.update({at for at, port in ports.items() if port.is_up}, now):
+            for at, port in ports.items():
+                port.is_spare_border = self._borders.spare.get(at)
+            self._network.version += 1

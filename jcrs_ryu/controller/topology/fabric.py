@@ -89,6 +89,12 @@ def survey(
     return Fabric(network, dpids, wires, tuple(drained.values()))
 
 
+def link_states(scenario: Scenario, topology: Topology, names: Mapping[int, str]) -> dict[str, bool]:
+    """Say of each link that the scenario has, or that has been seen, whether it delivers."""
+    seen = {link_id: port.delivers for link_id, (_, port) in _identify(scenario, topology, names).items()}
+    return {**dict.fromkeys(scenario.arcs, False), **seen}
+
+
 def describe_capacities(fabric: Fabric) -> list[str]:
     """Return a line for each capacity and where it came from, with the links that have it."""
     alike: dict[str, list[str]] = defaultdict(list)

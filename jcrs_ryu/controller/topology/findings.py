@@ -44,6 +44,12 @@ def switches_and_links(topology: Topology, fabric: Fabric, scenario: Scenario) -
 
 def _switches(topology: Topology, names: Mapping[int, str], scenario: Scenario) -> Iterator[Finding]:
     absent = [name for name, dpid in scenario.dpids.items() if dpid not in topology.switches]
+    if barred := scenario.barred_nodes:
+        yield Finding(
+            f"the scenario has switches that its `allowed_dpids` turns away: {listing(barred)}",
+            "add their datapath ids to it, or take them out of the scenario",
+        )
+        absent = [name for name in absent if name not in barred]
     if not topology.switches:
         yield Finding(
             "no switch is connected",
@@ -76,7 +82,13 @@ def _ports(topology: Topology, names: Mapping[int, str]) -> Iterator[Finding]:
             f"ports flap, so their links are used only where there is no other way: {damped}",
             "check their cables and transceivers, or shut them down",
         )
-    if standby := where(lambda port: port.is_standby):
+    if borders := where(lambda port: port.is_border):
+        yield Finding(
+            f"ports lead to another controller's switches, and only one cable to each is used: {borders}",
+            "give all the switches to one controller, with a standby if it needs one",
+            is_fault=False,
+        )
+    if standby := where(lambda port: port.is_standby and not port.is_border):
         yield Finding(
             f"ports stand by, because they would close a loop through a plain switch: {standby}",
             "nothing, if they are spares; to use their capacity, cable OpenFlow switches to each other",

@@ -36,6 +36,7 @@ class ProbedPort:
         carried_at: When it last received traffic although it reports down.
         neighbours: Our other ports on the same plain switch, each with the probes to it that are lost.
         looped_at: When it was set aside, because frames went round through it.
+        is_spare_border: If it leads to another controller's switch, whether another cable is used for that.
     """
 
     state: PortState
@@ -54,6 +55,7 @@ class ProbedPort:
     neighbours: dict[Endpoint, int] = field(default_factory=dict)
     is_on_hub: bool = False
     looped_at: float | None = None
+    is_spare_border: bool | None = None
     shaped_bps: float | None = None
     flaps: Penalty = field(default_factory=Penalty)
     mtu: MtuSearch = field(default_factory=MtuSearch)
@@ -105,7 +107,7 @@ class ProbedPort:
 
     def frozen(self) -> Port:
         """Return it as the topology has it."""
-        is_standby = self.role is Role.EDGE and self.looped_at is not None
+        is_standby = self.role is Role.EDGE and (self.looped_at is not None or bool(self.is_spare_border))
         return Port(
             self.state if self.carried_at is None else self.state._replace(up=True),
             self.peer,
@@ -117,6 +119,7 @@ class ProbedPort:
             is_damped=self.flaps.is_damped,
             mtu=self.mtu.size.mtu if self.mtu.result else None,
             has_room_for_tag=bool(self.mtu.size.tag_bytes),
+            is_border=self.role is Role.EDGE and self.is_spare_border is not None,
         )
 
 

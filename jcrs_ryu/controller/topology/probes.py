@@ -18,7 +18,7 @@ _CHASSIS_ID, _PORT_ID, _TIME_TO_LIVE, _ORGANISATIONAL = 1, 2, 3, 127
 _LOCALLY_ASSIGNED = b"\x07"
 _OUR_TLV = b"\x02JC\x01"  # A locally administered identifier, and a subtype.
 _CLAIM = struct.Struct("!QIdBHB")
-_SIGNATURE_BYTES = 16
+_SIGNATURE_BYTES, _NAME_BYTES = 16, 4
 _END = b"\x00\x00"
 _TAG = struct.pack("!HH", VLAN_TAG, 1)
 _NO_MAC = "00:00:00:00:00:00"
@@ -55,7 +55,7 @@ class Probes:
     """Builds probes and checks those that return, with a key that lasts as long as the process."""
 
     def __init__(self) -> None:
-        self._key = secrets.token_bytes(32)
+        self._key, self._name = secrets.token_bytes(32), secrets.token_bytes(_NAME_BYTES)
 
     def packet(self, probe: Probe, mac: str = _NO_MAC) -> Packet:
         """Return the packet-out for a probe, from a port with this address. Some switches give ports none."""
@@ -68,7 +68,7 @@ class Probes:
                 _tlv(_CHASSIS_ID, _LOCALLY_ASSIGNED + b"jcrs:%016x" % origin.dpid),
                 _tlv(_PORT_ID, _LOCALLY_ASSIGNED + b"%08x" % origin.port),
                 _tlv(_TIME_TO_LIVE, int(PROBE_MAX_AGE_SECONDS).to_bytes(2, "big")),
-                _tlv(_ORGANISATIONAL, _OUR_TLV + claim + self._sign(claim)),
+                _tlv(_ORGANISATIONAL, _OUR_TLV + claim + self._sign(claim) + self._name),
                 _END,
             )
         )
@@ -84,6 +84,14 @@ class Probes:
         dpid, port, sent_at, reach, mtu, tag_bytes = _CLAIM.unpack(claim)
         is_fresh = now - sent_at <= PROBE_MAX_AGE_SECONDS
         return Probe(Endpoint(dpid, port), sent_at, Reach(reach), Size(mtu, tag_bytes)) if is_fresh else None
+
+    def read_foreign(self, data: bytes) -> tuple[bytes, Endpoint] | None:
+        """Return the controller and the port that a frame says it is from, if it is another's probe."""
+        start = data.find(_OUR_TLV, 14) + len(_OUR_TLV)
+        name = data[start + _CLAIM.size + _SIGNATURE_BYTES :][:_NAME_BYTES]
+        if start < 14 or len(name) < _NAME_BYTES or name == self._name:
+            return None
+        return name, Endpoint(*_CLAIM.unpack_from(data, start)[:2])
 
     def _sign(self, claim: bytes) -> bytes:
         # hmac.digest gives up the GIL, and beside a busy solver each probe would wait to get it back.

@@ -35,6 +35,7 @@ class Port(NamedTuple):
         is_damped: It flaps.
         mtu: The largest of the common MTUs that its link carries, or None if that is not known.
         has_room_for_tag: A frame of that size may have a VLAN tag as well.
+        is_border: It leads to a switch of another controller.
     """
 
     state: PortState
@@ -47,6 +48,7 @@ class Port(NamedTuple):
     is_damped: bool = False
     mtu: int | None = None
     has_room_for_tag: bool = True
+    is_border: bool = False
 
     @property
     def delivers(self) -> bool:

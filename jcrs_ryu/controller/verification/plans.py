@@ -75,6 +75,8 @@ class SolverCheck:
 
 
 def _unplanned(scenario: Scenario, view: NetworkView) -> Iterator[Finding]:
+    if not scenario.settings.scheme_kind.has_sessions:
+        return
     if view.stranded:
         problem = f"no path for session {listing(view.stranded)}"
         yield Finding(problem, "connect its switches, and repair a link between them")
@@ -83,7 +85,7 @@ def _unplanned(scenario: Scenario, view: NetworkView) -> Iterator[Finding]:
         yield Finding(problem, "repair a quicker path, or raise `max_delay`")
     bound = {part.whole for part in view.binding.declared}
     unbound = [session.name for session in scenario.sessions if session.name not in bound]
-    if unbound and scenario.settings.scheme_kind.has_sessions:
+    if unbound:
         yield Finding(
             f"session {listing(unbound)} has no plan, so no weight or limit holds for it",
             "have a host at each end send something; the two must be on different switches",

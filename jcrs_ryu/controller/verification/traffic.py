@@ -31,8 +31,9 @@ class TrafficCheck:
             sent_bps[view.tag_of(pair)] += rate.latest_bps
         excessive = (
             tag
-            for tag in view.by_tag
-            if max(sent_bps[tag], measured.usage_bps.get(tag, 0.0)) > factor * view.max_rate_bps(tag)
+            for tag in (view.by_tag if view.settings.scheme_kind.has_sessions else ())
+            if (most_bps := factor * view.max_rate_bps(tag)) < measured.usage_bps.get(tag, 0.0)
+            or (most_bps < sent_bps[tag] and view.counts_pairs(tag))
         )
         if names := [view.by_tag[tag][0].whole for tag in self._excessive.of(excessive, rates.taken_at)]:
             problem = f"session {listing(names)} exceeds its max_rate"

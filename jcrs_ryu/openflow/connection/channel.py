@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import logging
 from collections import deque
+from dataclasses import replace
 from typing import Any, Optional
 
 from jcrs_ryu.controller.intent import Packet
@@ -12,9 +13,10 @@ from jcrs_ryu.controller.reports import Capabilities
 from jcrs_ryu.openflow import timers
 from jcrs_ryu.openflow.capabilities import Profile
 from jcrs_ryu.openflow.connection.ports import Ports
+from jcrs_ryu.openflow.connection.preparing import Preparation
 from jcrs_ryu.openflow.connection.readback import ReadBack
 from jcrs_ryu.openflow.listing import describe
-from jcrs_ryu.openflow.reconcile import inlining
+from jcrs_ryu.openflow.reconcile import cookies, inlining
 from jcrs_ryu.openflow.reconcile.reconciler import Reconciler
 from jcrs_ryu.openflow.rules import Changes, FlowKey, GroupKey, Key, MeterKey, Rule
 from jcrs_ryu.openflow.stats import StatsPoller
@@ -37,7 +39,7 @@ class Channel:
         audit_at: When the next read-back is due.
     """
 
-    def __init__(self, datapath: Datapath, reconciler: Reconciler, now: float) -> None:
+    def __init__(self, datapath: Datapath, reconciler: Reconciler, now: float, prepares: bool = True) -> None:
         self.datapath, self.reconciler = datapath, reconciler
         self.codec = codec_for(datapath.ofproto.OFP_VERSION)
         self.profile = Profile(hashes=datapath.ofproto.OFP_VERSION >= OPENFLOW_1_5)
@@ -48,9 +50,8 @@ class Channel:
         self.is_known = self.is_listening = False
         self.refused: dict[Key, float] = {}
         self.heard_at = self.audit_at = now
-        self._reading: ReadBack | None = ReadBack(
-            self.codec, self.outbox, self.profile, self.ports, first=True
-        )
+        self._unread_profile, self._preparation = self.profile, Preparation(self.codec) if prepares else None
+        self._reading: ReadBack | None = self._read_afresh()
         self._barrier: int | None = None
         self._busy_seconds, self._ticked_at = 0.0, now
         # Each recent batch's time, and for each of its stages the first xid, the keys and the rules.
@@ -169,12 +170,30 @@ class Channel:
                 self.read_back()  # An error may mean that the switch holds something else than we think.
         elif self._reading and xid == self._reading.barrier:
             reading, self._reading = self._reading, None
-            self._adopt(reading, now)
-            return True
+            if not self._prepare(reading):
+                self._adopt(reading, now)
+                return True
         return False
 
+    def _read_afresh(self) -> ReadBack:
+        return ReadBack(self.codec, self.outbox, self._unread_profile, self.ports, first=True)
+
+    def _prepare(self, reading: ReadBack) -> bool:
+        """Send what the switch needs first, and read it again. Return False if it needs nothing."""
+        faults = (fault for _, fault in self._faults.values())
+        stages = self._preparation.messages(reading, faults) if self._preparation else []
+        for messages in stages:
+            self.outbox.add_all([*messages, self.codec.request("OFPBarrierRequest")])
+        if stages:
+            self._faults, self._reading = {}, self._read_afresh()
+        return bool(stages)
+
     def _adopt(self, reading: ReadBack, now: float) -> None:
-        reconciler, self.profile = self.reconciler, reading.profile
+        reconciler = self.reconciler
+        if reading.profile.has_one_table and cookies.are_lost(reading.found):
+            reading.profile = replace(reading.profile, cookies=False)
+            reading.found = cookies.restored(reading.found, reconciler.installed)
+        self.profile = reading.profile
         believed = {
             key: rule
             for key, rule in reconciler.installed.items()

@@ -7,8 +7,10 @@ from typing import Any, Callable
 
 from jcrs_ryu.openflow.capabilities import Profile
 from jcrs_ryu.openflow.connection.ports import Ports
+from jcrs_ryu.openflow.pipeline.layout import TABLES
 from jcrs_ryu.openflow.rules import FlowKey, GroupKey, MeterKey, Rules
 from jcrs_ryu.openflow.transport.outbox import Outbox
+from jcrs_ryu.openflow.wire import table_features
 from jcrs_ryu.openflow.wire.codec import Codec
 
 # Only software switches have more, all alike, and their features take the framework seconds to parse.
@@ -43,6 +45,17 @@ class ReadBack:
         self._ask("OFPGroupDescStatsRequest", _rules_reader(GroupKey, codec.read_group))
         self._ask(codec.METERS_REQUEST, _rules_reader(MeterKey, codec.read_meter))
         self.barrier = outbox.add(codec.request("OFPBarrierRequest"))
+
+    @property
+    def table_sizes(self) -> list[int]:
+        """The room in each of the switch's tables, if it has described them."""
+        return [table.max_entries for table in self._tables]
+
+    @property
+    def has_fit_tables(self) -> bool:
+        """Whether the tables that it has described, if any, can hold the whole pipeline."""
+        is_usable = table_features.chainable(self._tables, self._codec.ofp)
+        return not self._tables or bool(is_usable and len(self.profile.tables) == len(TABLES))
 
     def on_reply(self, reply: Any) -> None:
         """Take a reply, if it is to one of these requests."""

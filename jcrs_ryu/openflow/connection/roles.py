@@ -3,6 +3,8 @@
 A switch refuses a claim whose generation id is lower than the last that it took. A generation starts as the
 time in nanoseconds, so the later controller wins. The leader then claims again every second, one higher. That
 is its heartbeat: a controller that has lost reads the id, and takes over only when it stands still.
+
+Some switches refuse every claim. So a refusal counts only if the switch can show a higher id than ours.
 """
 
 from __future__ import annotations
@@ -21,7 +23,7 @@ from jcrs_ryu.openflow import timers
 logger = logging.getLogger(__name__)
 
 _REQUEST, _XID = struct.Struct("!BBHII4xQ"), 0x7FFF4A43
-_UNSET = 2**64 - 1
+_CHECK_XID, _UNSET, _ASKING_BEATS = 0x7FFF4A45, 2**64 - 1, 60
 
 
 @dataclass
@@ -87,14 +89,16 @@ class Roles:
             self._answered(connection, message, now)
             return True
         fault = message.type, getattr(message, "code", None)
-        if fault in (
-            (ofp.OFPET_ROLE_REQUEST_FAILED, ofp.OFPRRFC_STALE),
-            (ofp.OFPET_BAD_REQUEST, ofp.OFPBRC_IS_SLAVE),
-        ):
+        is_stale = fault == (ofp.OFPET_ROLE_REQUEST_FAILED, ofp.OFPRRFC_STALE)
+        if fault == (ofp.OFPET_BAD_REQUEST, ofp.OFPBRC_IS_SLAVE):
             self._give_way(connection, now)
             return True
-        connection.has_roles &= message.xid != _XID
-        return bool(message.xid == _XID)
+        if is_stale and message.xid == _XID:
+            if self._generation:
+                _request(connection.datapath, ofp.OFPCR_ROLE_NOCHANGE, 0, _CHECK_XID)
+            return True
+        connection.has_roles &= message.xid not in (_XID, _CHECK_XID)
+        return message.xid in (_XID, _CHECK_XID)
 
     @property
     def _beat_seconds(self) -> float:
@@ -108,7 +112,13 @@ class Roles:
             )
 
     def _answered(self, connection: _Connection, reply: Any, now: float) -> None:
-        if self.is_leading:
+        if self._generation:
+            # Our heartbeats may have passed a rival's id by a few while the switch was being asked.
+            is_rival = _UNSET != reply.generation_id >= self._generation - _ASKING_BEATS
+            if reply.xid == _CHECK_XID and is_rival:
+                self._give_way(connection, now)
+            elif reply.xid == _CHECK_XID:
+                connection.has_roles = False
             return
         ofp, is_moving = reply.datapath.ofproto, reply.generation_id != connection.generation
         connection.generation, self._moved_at = reply.generation_id, now if is_moving else self._moved_at
@@ -133,12 +143,12 @@ class Roles:
             _request(datapath, role, self._generation or 0)
 
 
-def _request(datapath: Any, role: int, generation: int) -> None:
+def _request(datapath: Any, role: int, generation: int, xid: int = _XID) -> None:
     """Send a role request, which is alike in all versions, unless that would block."""
     if datapath.send_q is None or not datapath.send_q.full():
         ofp = datapath.ofproto
         datapath.send(
             _REQUEST.pack(
-                ofp.OFP_VERSION, ofp.OFPT_ROLE_REQUEST, _REQUEST.size, _XID, role, generation % 2**64
+                ofp.OFP_VERSION, ofp.OFPT_ROLE_REQUEST, _REQUEST.size, xid, role, generation % 2**64
             )
         )

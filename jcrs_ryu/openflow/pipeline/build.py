@@ -10,6 +10,7 @@ from typing import TypeVar
 from jcrs_ryu.controller.intent import Intent, SwitchIntent
 from jcrs_ryu.openflow.pipeline.fallbacks import no_groups, one_table, table_ids
 from jcrs_ryu.openflow.pipeline.features import (
+    denying,
     failover,
     flooding,
     forwarding,
@@ -31,12 +32,12 @@ K = TypeVar("K")
 _METERS = (policing.meters, metering.meters, sampling.meters, storm_control.meters)
 # A later feature's flow replaces an earlier one's with the same key.
 _FEATURES = (
-    *(probing.rules, vlans.rules, metering.rules, tunnels.rules, storm_control.rules, failover.rules),
-    *(forwarding.rules, flooding.rules, placing.rules, learning.rules, sampling.rules),
+    *(probing.rules, vlans.rules, denying.rules, metering.rules, tunnels.rules, storm_control.rules),
+    *(failover.rules, learning.rules, forwarding.rules, flooding.rules, placing.rules, sampling.rules),
 )
 _FALLBACKS = (no_groups.transform, one_table.transform, table_ids.transform)
 _BUT_ROUTES = attrgetter(
-    *{f.name for f in fields(SwitchIntent)} - {"routes", "alternates", "watched", "counted", "version"}
+    *{f.name for f in fields(SwitchIntent)} - {"routes", "alternates", "watched", "version"}
 )
 _BUT_HOSTS = attrgetter(*{f.name for f in fields(Intent)} - {"switches", "hosts", "route_ids"})
 

@@ -4,12 +4,12 @@ from __future__ import annotations
 
 from collections.abc import Iterator, Mapping
 from functools import lru_cache
-from ipaddress import ip_address
+from ipaddress import ip_address, ip_network
 from typing import Any
 
-from jcrs_ryu.controller.ids import FlowId, Pair, host_id, mac_of, vlan_of
+from jcrs_ryu.controller.ids import FlowId, Pair, host_id, mac_of, pin, vlan_of
 from jcrs_ryu.controller.intent import Selector
-from jcrs_ryu.controller.protocols import BYPASS_LABELS, BYPASS_PCP, GROUP_BIT, IPV4, IPV6, PORT_PROTOCOLS
+from jcrs_ryu.controller.protocols import BYPASS_PCP, FRAGMENT, GROUP_BIT, IPV4, IPV6, PORT_PROTOCOLS, UDP
 from jcrs_ryu.model.addresses import Prefix
 from jcrs_ryu.openflow.pipeline import layout
 from jcrs_ryu.openflow.rules import FlowKey
@@ -18,7 +18,8 @@ from jcrs_ryu.openflow.rules import FlowKey
 _PREFIX_RANKS = 130
 _TAG_PRESENT = 0x1000
 NO_TAG: Mapping[str, object] = {"vlan_vid": 0}
-ANY_LABEL: Mapping[str, object] = {"vlan_vid": (_TAG_PRESENT | BYPASS_LABELS[0],) * 2, "vlan_pcp": BYPASS_PCP}
+# A tag that only gives a priority. Such a frame belongs to its port's untagged VLAN.
+PRIORITY_TAG: Mapping[str, object] = {"vlan_vid": _TAG_PRESENT}
 TO_GROUP: Mapping[str, object] = {"eth_dst": (GROUP_BIT, GROUP_BIT)}
 TO_ONE: Mapping[str, object] = {"eth_dst": ("00:00:00:00:00:00", GROUP_BIT)}
 
@@ -65,6 +66,16 @@ def label_fields(label: int) -> dict[str, object]:
     return {**vlan_field(label), "vlan_pcp": BYPASS_PCP}
 
 
+def any_label_fields(labels: range) -> Iterator[dict[str, object]]:
+    """Yield the fewest sets of fields that together match all labels. No frame has the VLAN id 4095."""
+    start, end = labels.start, labels.stop + (labels.stop == 0xFFF)
+    while start < end:
+        size = min(start & -start, 1 << (end - start).bit_length() - 1)
+        value, mask = _TAG_PRESENT | start, 2 * _TAG_PRESENT - size
+        yield {"vlan_vid": (value, mask) if size > 1 else value, "vlan_pcp": BYPASS_PCP}
+        start += size
+
+
 def selector_matches(selector: Selector) -> Iterator[dict[str, object]]:
     """Yield the sets of fields that together match a selector's packets."""
     only = selector.only
@@ -80,13 +91,21 @@ def selector_matches(selector: Selector) -> Iterator[dict[str, object]]:
         return
     for ethertype in [fields["eth_type"]] if "eth_type" in fields else [IPV4, IPV6]:
         for protocol in only.protocols or [None]:
-            ends = (
-                [f"{PORT_PROTOCOLS[protocol]}_{side}" for side in ("src", "dst")]
-                if protocol and only.port
-                else []
-            )
-            for port in [{end: only.port} for end in ends] or [{}]:
-                yield {**fields, "eth_type": ethertype, "ip_dscp": only.dscp, "ip_proto": protocol, **port}
+            own = {**fields, "eth_type": ethertype, "ip_dscp": only.dscp, "ip_proto": protocol}
+            if protocol and only.port:
+                yield from ({**own, f"{PORT_PROTOCOLS[protocol]}_{end}": only.port} for end in ("src", "dst"))
+            else:
+                yield own
+            if protocol == UDP:
+                yield from _fragment_matches(own, bool(only.port))
+
+
+def _fragment_matches(fields: Mapping[str, object], has_port: bool) -> Iterator[dict[str, object]]:
+    """A switch gives a datagram's fragments the ports 0, and IPv6's later ones a protocol of their own."""
+    if has_port:
+        yield {**fields, "udp_src": 0, "udp_dst": 0}
+    if fields["eth_type"] == IPV6:
+        yield {**fields, "ip_proto": FRAGMENT}
 
 
 def selector_keys(selector: Selector) -> list[FlowKey]:
@@ -120,6 +139,9 @@ def prefix_fields(side: str, prefix: Prefix | None) -> dict[str, object]:
 
 def flow_fields(flow: FlowId) -> dict[str, object]:
     """Return the fields that match one flow. MAC addresses tell its legs apart, if it passes a router."""
+    if flow.prefixes:
+        ends = prefix_fields("src", flow.prefixes[0]) | prefix_fields("dst", flow.prefixes[1])
+        return {**NO_TAG, **pair_fields(flow.pair), **ends}
     source, destination = flow.ip_addresses
     fields = {
         **NO_TAG,
@@ -136,12 +158,19 @@ def flow_fields(flow: FlowId) -> dict[str, object]:
 def matched_flow(fields: Mapping[str, Any]) -> FlowId | None:
     """Return the flow that `flow_fields` gave these fields for, or None if they are not such fields."""
     try:
-        version, sides = 4 if fields["eth_type"] == IPV4 else 6, ("src", "dst")
+        version, sides = 4 if fields.get("eth_type") == IPV4 else 6, ("src", "dst")
+        pair = Pair(*(matched_host(side, fields) for side in sides))
+        if "ip_proto" not in fields:
+            return pin(pair, *(_matched_prefix(fields.get(f"ipv{version}_{side}")) for side in sides))
         addresses = b"".join(ip_address(fields[f"ipv{version}_{side}"]).packed for side in sides)
         name = PORT_PROTOCOLS.get(fields["ip_proto"])
         ports = b"".join(fields[f"{name}_{side}"].to_bytes(2, "big") for side in sides) if name else b""
-        return FlowId(
-            Pair(*(matched_host(side, fields) for side in sides)), fields["ip_proto"], addresses, ports
-        )
+        return FlowId(pair, fields["ip_proto"], addresses, ports)
     except (KeyError, ValueError, AttributeError):
         return None
+
+
+def _matched_prefix(value: str | tuple[str, str] | None) -> Prefix | None:
+    if isinstance(value, tuple):
+        return ip_network((value[0], bin(int(ip_address(value[1]))).count("1")))
+    return ip_network(value) if value else None

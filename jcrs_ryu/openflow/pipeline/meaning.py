@@ -12,7 +12,7 @@ from jcrs_ryu.controller.reports import Inherited
 from jcrs_ryu.model.addresses import Address
 from jcrs_ryu.openflow.capabilities import Profile
 from jcrs_ryu.openflow.pipeline.fields import matched_flow, matched_host, matched_vlan
-from jcrs_ryu.openflow.pipeline.layout import FIRST_GROUP, LEARN, NARROW_PAIRS
+from jcrs_ryu.openflow.pipeline.layout import FIRST_GROUP, LEARN, SAMPLE
 from jcrs_ryu.openflow.rules import (
     FIRST_PORT_GROUP,
     Flow,
@@ -56,9 +56,16 @@ def counted_pair(key: Key, rule: Rule | None) -> tuple[Pair, int] | None:
     """Return the pair of hosts that a rule counts, and at which port, if it does."""
     fields = _fields(Kind.PAIR, key, rule)
     port = fields.get("in_port")
-    if not (isinstance(port, int) and isinstance(key, FlowKey) and key.priority < NARROW_PAIRS.priority):
+    if not (isinstance(port, int) and "eth_dst" in fields):
         return None
     return Pair(matched_host("src", fields), matched_host("dst", fields)), port
+
+
+def counted_sender(key: Key, rule: Rule | None) -> tuple[str, int] | None:
+    """Return the host of which a rule counts any packets, and at which port, if it does."""
+    fields = _fields(Kind.SENDER, key, rule) or _fields(Kind.PAIR, key, rule)
+    port = fields.get("in_port")
+    return (matched_host("src", fields), port) if isinstance(port, int) else None
 
 
 def placed_flow(key: Key, rule: Rule | None) -> FlowId | None:
@@ -108,6 +115,8 @@ def inherited(rules: Rules) -> Inherited:
                 meter = rules.get(MeterKey(rule.meter or 0))
                 if isinstance(meter, Meter) and meter.rate and meter.burst:
                     bursts_seconds[tag] = meter.burst / meter.rate
+    # On a switch that keeps no cookies, a route by one port looks like a route to a host of its own.
+    host_ports = {host: port for host, port in host_ports.items() if port not in link_ports}
     known = host_ports, routes, pairs, bursts_seconds, placed, frozenset(flooded_ports), multicast
     reflects = any(isinstance(rule, Flow) and rule.kind is Kind.REFLECT for rule in rules.values())
     return Inherited(frozenset(link_ports), *known, reflects, host_routes)
@@ -119,11 +128,14 @@ def _group_in(fields: dict[str, object]) -> Address | None:
     return ip_address(address) if isinstance(address, str) else None
 
 
-def was_forwarded(table: int, cookie: int, profile: Profile) -> bool:
-    """Say whether a packet-in is a copy of a frame that the switch has forwarded itself."""
-    if not profile.has_one_table:  # Some switches report only the table, and some only the cookie.
-        return table == profile.tables[LEARN] or kind_in(cookie) in (Kind.LEARNING, Kind.ANNOUNCEMENT)
-    return is_ours(cookie) and kind_in(cookie) not in (Kind.RELAY, Kind.HOST_RELAY)
+def was_forwarded(table: int, cookie: int, profile: Profile) -> bool | None:
+    """Say whether a packet-in is only a copy, of a frame that the switch has dealt with itself.
+
+    Some switches report only the table, and some only the cookie. None means that neither tells.
+    """
+    if is_ours(cookie):
+        return kind_in(cookie) not in (Kind.RELAY, Kind.HOST_RELAY)
+    return None if profile.has_one_table else table in profile.tables[LEARN :: SAMPLE - LEARN]
 
 
 def _fields(kind: Kind, key: Key, rule: Rule | None) -> dict[str, object]:

@@ -44,10 +44,10 @@ def unfold(changes: Changes, installed: Rules) -> Changes:
             elif old is not None and not is_inline(old):
                 sent[key] = None
         else:
-            sent[key] = rule and _as_sent(rule, after)
+            sent[key] = rule and as_sent(rule, after)
     for key, rule in installed.items() if touched else ():
         if isinstance(rule, Flow) and rule.group in touched and key not in changes:
-            sent[key] = _as_sent(rule, after) if after[GroupKey(rule.group)] else None
+            sent[key] = as_sent(rule, after) if after[GroupKey(rule.group)] else None
     return sent
 
 
@@ -60,7 +60,7 @@ def fold(found: Rules, installed: Rules) -> Rules:
             if (group := inline_group_in(rule.cookie)) is not None:
                 rules[key] = rule._replace(output=None, group=group, cookie=rule.kind.cookie)
                 groups.setdefault(group, set()).add(rule.output)
-            elif key in installed and _as_sent(installed[key], installed) == rule:
+            elif key in installed and as_sent(installed[key], installed) == rule:
                 rules[key] = installed[key]
     # If a change was cut short the flows disagree. The group then has all their ports, and so is sent again.
     for group, ports in groups.items():
@@ -72,7 +72,8 @@ def fold(found: Rules, installed: Rules) -> Rules:
     return rules
 
 
-def _as_sent(rule: Rule, rules: Mapping[Key, Rule | None]) -> Rule:
+def as_sent(rule: Rule, rules: Mapping[Key, Rule | None]) -> Rule:
+    """Return a rule as the switch gets it, beside these others."""
     if isinstance(rule, Flow) and rule.group is not None:
         group = rules.get(GroupKey(rule.group))
         if isinstance(group, Group) and group.inline:

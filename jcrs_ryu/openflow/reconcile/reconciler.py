@@ -83,11 +83,6 @@ class Reconciler:
         self._aged: set[Key] = set()
         self._holding, self._is_adopted, self._has_inline = True, True, False
 
-    def shadows(self, tables: Container[int]) -> list[FlowKey]:
-        """Return other apps' flows that take packets from ours, of which the lowest has priority 1."""
-        keys = (key for key in self.foreign if isinstance(key, FlowKey))
-        return [key for key in keys if key.table in tables and key.priority > 0]
-
     def adopt(self, found: Rules) -> None:
         """Take what was read from the switch as installed, setting aside all that belongs to others."""
         used: dict[bool, set[Key]] = {True: {MeterKey(n) for n in self.meter_ids.values()}, False: set()}
@@ -129,6 +124,7 @@ class Reconciler:
             if (
                 isinstance(rule, Flow)
                 and rule.meter is not None
+                and rule.kind is not Kind.PLACED
                 and rule.meter not in self.meter_ids.values()
             ):
                 self.meter_ids[rule.meter_name] = rule.meter

@@ -61,12 +61,12 @@ def serve(
     starter.start()
     starter.join()
     logger.info("listening for OpenFlow%s on %s:%d", " over TLS" if tls else "", *listener.getsockname()[:2])
-    server = _Server(listener, tls, app.OFP_VERSIONS, app.receiver)
+    server = Server(listener, tls, app.OFP_VERSIONS, app.receiver)
     while True:
         app.run_in_turn(partial(server.attend, server.wait()))
 
 
-class _Server:
+class Server:
     """The main thread waits, and then the event thread attends, never both at once."""
 
     def __init__(

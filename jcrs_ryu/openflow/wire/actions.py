@@ -8,7 +8,13 @@ from typing import Any
 from jcrs_ryu.controller.protocols import BYPASS_PCP, VLAN_TAG
 from jcrs_ryu.openflow.rules import FIRST_PORT_GROUP, FIRST_TUNNEL_GROUP, Backup, Flow
 
-_BY_ATTRIBUTE = {"meter_id": "meter", "group_id": "group", "table_id": "goto", "queue_id": "queue"}
+_BY_ATTRIBUTE = {
+    "meter_id": "meter",
+    "group_id": "group",
+    "table_id": "goto",
+    "queue_id": "queue",
+    "metadata": "metadata",
+}
 # OpenFlow forbids setting its own in_port field, and Open vSwitch allows it on this one.
 _IN_PORT = "in_port_nxm"
 _BY_SET_FIELD = {_IN_PORT: "in_port", "eth_dst": "destination"}
@@ -20,8 +26,8 @@ class Actions:
     def __init__(self, ofp: Any, parser: Any) -> None:
         self._ofp, self._parser = ofp, parser
 
-    def of_flow(self, flow: Flow) -> list[Any]:
-        """Return a flow's actions, but for its meter."""
+    def of_flow(self, flow: Flow, has_tag: bool = False) -> list[Any]:
+        """Return a flow's actions, but for its meter. A frame that `has_tag` keeps it, with the flow's id."""
         ofp, parser = self._ofp, self._parser
         actions = [parser.OFPActionPopVlan()] if flow.pops else []
         for field, name in _BY_SET_FIELD.items():
@@ -30,7 +36,7 @@ class Actions:
         if flow.queue is not None:
             actions.append(parser.OFPActionSetQueue(flow.queue))
         if flow.tag is not None and not flow.untagged:
-            actions += self._pushing(flow.tag)
+            actions += self._pushing(flow.tag)[has_tag:]
         if flow.group is not None:
             actions.append(parser.OFPActionGroup(flow.group))
         for port in flow.copies if flow.output is None else (flow.output,):
@@ -81,6 +87,8 @@ class Actions:
                 fields["tag"] = part.value & 0xFFF
             elif key in _BY_SET_FIELD:
                 fields[_BY_SET_FIELD[key]] = part.value
+            elif isinstance(part, self._parser.OFPActionExperimenter):
+                fields["is_opaque"] = True
             else:
                 fields.update((f, getattr(part, a)) for a, f in _BY_ATTRIBUTE.items() if hasattr(part, a))
         return fields

@@ -75,8 +75,11 @@ class Codec:
         fields = self._actions.read(parts, is_labelled="vlan_pcp" in entry.match)
         if len(fields.get("copies", ())) == 1 and kind_in(entry.cookie) not in FLOODING_KINDS:
             (fields["output"],) = fields.pop("copies")
-        key = FlowKey(entry.table_id, entry.priority, tuple(sorted(entry.match.items(), key=lambda f: f[0])))
-        return key, Flow(cookie=entry.cookie, **fields)
+        return self.read_flow_key(entry), Flow(cookie=entry.cookie, **fields)
+
+    def read_flow_key(self, entry: Any) -> FlowKey:
+        """Return only what identifies a listed flow."""
+        return FlowKey(entry.table_id, entry.priority, tuple(sorted(entry.match.items(), key=lambda f: f[0])))
 
     def read_flow_totals(self, entry: Any) -> tuple[int, int]:
         """Return the bytes and the packets that a listed flow has matched."""
@@ -141,27 +144,32 @@ class Codec:
         return {"in_port": self.ofp.OFPP_CONTROLLER}
 
     def _flow_mod(self, key: FlowKey, flow: Flow | None) -> bytes:
-        ofp, parser = self.ofp, self._parser
+        ofp, parser, fields = self.ofp, self._parser, dict(key.match)
+        is_one_flow = flow and flow.kind is Kind.PLACED and "ip_proto" in fields
         return self._serialise(
             "OFPFlowMod",
             command=ofp.OFPFC_ADD if flow else ofp.OFPFC_DELETE_STRICT,
             table_id=key.table,
             priority=key.priority,
-            idle_timeout=PLACED_TIMEOUT_SECONDS if flow and flow.kind is Kind.PLACED else 0,
-            match=parser.OFPMatch(**dict(key.match)),
+            idle_timeout=PLACED_TIMEOUT_SECONDS if is_one_flow else 0,
+            match=parser.OFPMatch(**fields),
             cookie=flow.cookie if flow else COOKIE,
             cookie_mask=0 if flow else COOKIE_MASK,
             out_port=ofp.OFPP_ANY,
             out_group=ofp.OFPG_ANY,
-            instructions=self._instructions(flow) if flow else [],
+            instructions=self._instructions(flow, fields.get("vlan_vid") == ofp.OFPVID_PRESENT)
+            if flow
+            else [],
         )
 
-    def _instructions(self, flow: Flow) -> list[Any]:
+    def _instructions(self, flow: Flow, has_tag: bool) -> list[Any]:
         ofp, parser = self.ofp, self._parser
         instructions, actions = self._metering(flow.meter) if flow.meter is not None else ([], [])
-        actions += self._actions.of_flow(flow)
+        actions += self._actions.of_flow(flow, has_tag)
         if actions:
             instructions.append(parser.OFPInstructionActions(ofp.OFPIT_APPLY_ACTIONS, actions))
+        if flow.metadata is not None:
+            instructions.append(parser.OFPInstructionWriteMetadata(flow.metadata, 2**64 - 1))
         if flow.goto is not None:
             instructions.append(parser.OFPInstructionGotoTable(flow.goto))
         return instructions

@@ -1,18 +1,21 @@
-"""For a switch whose usable tables are not 0, 1 and 2."""
+"""For a switch whose usable tables are not 0 to 3. One that has three does without the sampling table."""
 
 from __future__ import annotations
 
-from jcrs_ryu.openflow.pipeline.layout import FORWARD, LEARN, METER, Target
+from jcrs_ryu.openflow.pipeline.layout import TABLES, Target
 from jcrs_ryu.openflow.rules import Changes, Flow, FlowKey
 
 
 def transform(rules: Changes, target: Target) -> Changes:
     """Return the rules with the switch's own table ids."""
-    ids = target.profile.tables
-    if ids == (METER, FORWARD, LEARN):
+    if target.profile.tables == TABLES:
         return rules
+    ids: dict[int | None, int] = dict(zip(TABLES, target.profile.tables))
     moved: Changes = {}
     for key, rule in rules.items():
-        own = rule._replace(goto=rule.goto and ids[rule.goto]) if isinstance(rule, Flow) else rule
-        moved[key._replace(table=ids[key.table]) if isinstance(key, FlowKey) else key] = own
+        if not isinstance(key, FlowKey):
+            moved[key] = rule
+        elif key.table in ids:
+            own = rule._replace(goto=ids.get(rule.goto)) if isinstance(rule, Flow) else rule
+            moved[key._replace(table=ids[key.table])] = own
     return moved

@@ -6,7 +6,7 @@ from collections.abc import Iterator
 
 from jcrs_ryu.controller.protocols import VLAN_TAG
 from jcrs_ryu.openflow.pipeline import layout
-from jcrs_ryu.openflow.pipeline.fields import ANY_LABEL, NO_TAG, TO_GROUP, TO_ONE, label_fields
+from jcrs_ryu.openflow.pipeline.fields import NO_TAG, TO_GROUP, TO_ONE, any_label_fields, label_fields
 from jcrs_ryu.openflow.pipeline.layout import Target
 from jcrs_ryu.openflow.rules import Flow, Group, Key, Kind, Rule, port_group
 
@@ -20,7 +20,8 @@ def rules(target: Target) -> Iterator[tuple[Key, Rule]]:
         yield port_group(port), Group((port,), backup=target.bypass_of(port))
     # A label that nothing else knows is a host's forgery, or has lost its way. Routed on, it could loop.
     dropped, cookie = Flow(cookie=Kind.FILTER.cookie), Kind.DETOUR.cookie
-    yield layout.OTHER_LABELS.key(**ANY_LABEL), dropped
+    for fields in any_label_fields(target.intent.bypass_labels):
+        yield layout.OTHER_LABELS.key(**fields), dropped
     if hairpins:
         # Open vSwitch reads only one tag by default, and would take such a frame for one without.
         yield layout.HIDDEN_TAGS.key(eth_type=VLAN_TAG, **NO_TAG), dropped

@@ -18,6 +18,7 @@ from jcrs_ryu.controller.protocols import (
 )
 from jcrs_ryu.openflow.pipeline import layout
 from jcrs_ryu.openflow.pipeline.features import storm_control
+from jcrs_ryu.openflow.pipeline.features.policing import to_controller
 from jcrs_ryu.openflow.pipeline.fields import TO_GROUP, prefix_fields, vlan_field
 from jcrs_ryu.openflow.pipeline.layout import Target
 from jcrs_ryu.openflow.rules import Flow, Key, Kind, Rule
@@ -36,16 +37,17 @@ def rules(target: Target) -> Iterator[tuple[Key, Rule]]:
     for port in target.switch.peers.keys() - flooding.ports:
         yield layout.OFF_THE_TREE.key(in_port=port, **TO_GROUP), blocked
     # We still get a copy, which may be the only sign of a host on a port that reports down.
-    yield layout.UNPROBED.key(**TO_GROUP), blocked._replace(goto=layout.LEARN)
-    only_learnt = Flow(goto=layout.LEARN, cookie=Kind.BYPASS.cookie)
-    yield layout.FOR_NOBODY.key(eth_dst=_BRIDGE_LOCAL), only_learnt
-    yield layout.FOR_NOBODY.key(eth_dst=CONTROLLER_MAC), only_learnt
+    yield layout.UNPROBED.key(**TO_GROUP), to_controller(Kind.BLOCK, target)
+    yield layout.FOR_NOBODY.key(eth_dst=_BRIDGE_LOCAL), Flow(cookie=Kind.BYPASS.cookie)
+    yield layout.FOR_NOBODY.key(eth_dst=CONTROLLER_MAC), to_controller(Kind.ANNOUNCEMENT, target)
     for domain in flooding.domains:
         yield from _group_flows(domain, target)
         slot = layout.UNKNOWN_HOSTS if domain.vlan is None else layout.UNKNOWN_HOSTS_OF_VLAN
         flow = _copying(Kind.UNKNOWN, domain.ports, domain, target)
+        # At its first switch a sample shows which host is sought.
+        entering = flow._replace(goto=layout.SAMPLE)
         for port in domain.ports:
-            policed = storm_control.policed(flow, port, target) if port in flooding.policed else flow
+            policed = storm_control.policed(entering, port, target) if port in flooding.policed else flow
             yield slot.key(in_port=port, **vlan_field(domain.vlan)), policed
 
 
@@ -79,6 +81,5 @@ def _copying(kind: Kind, ports: Set[int], domain: Domain, target: Target) -> Flo
         copies=tuple(sorted(ports - untagged)),
         untagged=tuple(sorted(untagged)),
         tag=domain.vlan if untagged else None,
-        goto=layout.LEARN,
         cookie=kind.cookie,
     )

@@ -43,7 +43,7 @@ def groups(target: Target, route_ids: Iterable[int]) -> Changes:
             if len(buckets) == 1 and profile.fails_over:
                 backup = Backup(alternate) if alternate else target.bypass_of(buckets[0])
             group = built[id(buckets), alternate] = Group(
-                buckets, profile.watches, None if backup else basis, backup=backup
+                buckets, bool(backup) or profile.skips_dead_ports, None if backup else basis, backup=backup
             )
         found[_group_key(route_id)] = group if buckets else None
     return found
@@ -72,11 +72,11 @@ def host_flows(target: Target, hosts: Iterable[str]) -> Changes:
             flow = _route(route_ids[place.dpid]) if is_routed else unreachable
         else:
             flow, vlan = (
-                Flow(output=place.port, goto=layout.LEARN, cookie=Kind.HOST_ROUTE.cookie),
+                Flow(output=place.port, goto=layout.SAMPLE, cookie=Kind.HOST_ROUTE.cookie),
                 vlan_of(host),
             )
             if place.port in vlans and vlans[place.port].untagged == vlan:
-                # The tag is put back for the learning table.
+                # The tag is put back for the sampling table.
                 flow = flow._replace(output=None, untagged=(place.port,), tag=vlan)
         found[host_key(host)] = flow
     return found
@@ -90,4 +90,4 @@ def _group_key(route_id: int) -> GroupKey:
 
 @lru_cache(maxsize=16384)
 def _route(route_id: int) -> Flow:
-    return Flow(group=layout.FIRST_GROUP + route_id, goto=layout.LEARN, cookie=Kind.HOST_ROUTE.cookie)
+    return Flow(group=layout.FIRST_GROUP + route_id, cookie=Kind.HOST_ROUTE.cookie)

@@ -1,8 +1,9 @@
-"""Pass each session's packets through its meter, where they enter the network."""
+"""Count each session's packets and pass them through its meter, where they enter the network."""
 
 from __future__ import annotations
 
 from collections.abc import Iterator
+from itertools import chain
 
 from jcrs_ryu.openflow.pipeline import layout
 from jcrs_ryu.openflow.pipeline.fields import TO_ONE, host_fields, selector_keys
@@ -20,22 +21,24 @@ def meters(target: Target) -> Iterator[tuple[int, Meter]]:
 
 def rules(target: Target) -> Iterator[tuple[Key, Rule]]:
     """Yield the flows of the meter table. What comes over a link was metered at its first switch."""
-    bypass = Flow(goto=layout.FORWARD, cookie=Kind.BYPASS.cookie)
-    yield layout.UNMETERED.key(), bypass
-    for port in target.switch.peers:
-        # Broadcasts from a plain switch are left to storm control.
-        yield (
-            layout.TRANSIT_UNMETERED.key(in_port=port, **(TO_ONE if port in target.switch.shared else {})),
-            bypass,
-        )
-    ingress = target.switch.tunnelling.ingress if target.switch.tunnelling else ()
-    limits = [limit for limit in target.switch.limits if all(limit.tag != own.tag for own in ingress)]
-    if any(selector.destination_mac is None for limit in limits for selector in limit.selectors):
+    switch, unmetered = target.switch, Flow(goto=layout.LEARN, cookie=Kind.BYPASS.cookie)
+    yield layout.UNMETERED.key(), unmetered
+    for port in switch.peers.keys() - switch.shared.keys():
+        yield layout.TRANSIT_UNMETERED.key(in_port=port), unmetered._replace(goto=layout.FORWARD)
+    for port in switch.shared:  # Broadcasts from a plain switch are left to storm control.
+        yield layout.TRANSIT_UNMETERED.key(in_port=port, **TO_ONE), unmetered
+    tunnelled = {own.tag for own in switch.tunnelling.ingress} if switch.tunnelling else ()
+    sessions = [own for own in chain(switch.limits, switch.tallies) if own.tag not in tunnelled]
+    if any(selector.destination_mac is None for own in sessions for selector in own.selectors):
         # A packet for a router on this switch has its session's addresses, and will come in again.
-        for host in target.switch.hosts:
-            yield layout.LOCAL_UNMETERED.key(**host_fields("dst", host)), bypass
-    for limit in limits:
-        cookie = session_cookie(limit.tag)
-        for selector in limit.selectors if cookie in target.meter_ids else ():
-            for key in selector_keys(selector):
-                yield key, Flow(meter=target.meter_ids[cookie], goto=layout.FORWARD, cookie=cookie)
+        for host in switch.hosts:
+            yield layout.LOCAL_UNMETERED.key(**host_fields("dst", host)), unmetered
+    for own in sessions:
+        for key in (key for selector in own.selectors for key in selector_keys(selector)):
+            yield key, session_flow(own.tag, target)
+
+
+def session_flow(tag: int, target: Target) -> Flow:
+    """Return the flow that lets a session's packets in, through its meter if it has one."""
+    cookie = session_cookie(tag)
+    return Flow(meter=target.meter_ids.get(cookie), goto=layout.LEARN, cookie=cookie)

@@ -14,5 +14,5 @@ def rules(target: Target) -> Iterator[tuple[Key, Rule]]:
     """Yield one flow entry for each placed flow that this switch sends on."""
     for flow, hop in target.switch.placed.items():
         cookie, guarded = placed_cookie(hop.route_id), target.guarded([hop.port])
-        entry = Flow(output=hop.port, goto=layout.LEARN, cookie=cookie, guarded=guarded)
+        entry = Flow(output=hop.port, cookie=cookie, guarded=guarded)
         yield layout.PLACED_FLOWS.key(**flow_fields(flow)), entry

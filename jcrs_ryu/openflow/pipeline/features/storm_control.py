@@ -45,10 +45,10 @@ def rules(target: Target) -> Iterator[tuple[Key, Rule]]:
         return
     for prefix in MULTICAST:
         key = layout.MULTICAST_UNPOLICED.key(**TO_GROUP, **prefix_fields("dst", prefix))
-        yield key, Flow(goto=layout.FORWARD, cookie=Kind.BYPASS.cookie)
+        yield key, Flow(goto=layout.LEARN, cookie=Kind.BYPASS.cookie)
     for port in target.switch.flooding.policed:
         resolution, broadcast = (
-            _metered(Flow(goto=layout.FORWARD), traffic, port, target)
+            _metered(Flow(goto=layout.LEARN), traffic, port, target)
             for traffic in (_Traffic.RESOLUTION, _Traffic.BROADCAST)
         )
         fields = {"in_port": port, **TO_GROUP}

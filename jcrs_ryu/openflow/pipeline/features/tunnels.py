@@ -7,9 +7,10 @@ from collections.abc import Iterator
 from jcrs_ryu.controller.ids import mac_of
 from jcrs_ryu.controller.protocols import TUNNEL_MAC_PREFIX
 from jcrs_ryu.openflow.pipeline import layout
+from jcrs_ryu.openflow.pipeline.features.metering import session_flow
 from jcrs_ryu.openflow.pipeline.fields import selector_keys
 from jcrs_ryu.openflow.pipeline.layout import Target
-from jcrs_ryu.openflow.rules import FIRST_TUNNEL_GROUP, Flow, Group, GroupKey, Key, Kind, Rule, session_cookie
+from jcrs_ryu.openflow.rules import FIRST_TUNNEL_GROUP, Flow, Group, GroupKey, Key, Kind, Rule
 
 
 def rules(target: Target) -> Iterator[tuple[Key, Rule]]:
@@ -30,12 +31,11 @@ def rules(target: Target) -> Iterator[tuple[Key, Rule]]:
     for tag, number, selectors, buckets, queue in tunnelling.ingress:
         ports, labels = zip(*((port, "" if label is None else _mac(label)) for port, label in buckets))
         yield GroupKey(FIRST_TUNNEL_GROUP + number), Group(ports, False, target.hash_basis, labels=labels)
-        cookie = session_cookie(tag)
-        flow = Flow(
-            target.meter_ids.get(cookie), None, FIRST_TUNNEL_GROUP + number, goto=layout.LEARN, cookie=cookie
-        )
+        # The meter table knows the session, and marks its packets for the forwarding table.
+        entry = Flow(group=FIRST_TUNNEL_GROUP + number, queue=queue if has_queues else None)
+        yield layout.TUNNEL_ENTRIES.key(metadata=number + 1), entry._replace(cookie=Kind.TUNNEL_ENTRY.cookie)
         for key in (key for selector in selectors for key in selector_keys(selector)):
-            yield key, flow._replace(queue=queue if has_queues else None)
+            yield key, session_flow(tag, target)._replace(metadata=number + 1)
 
 
 def _mac(label: int) -> str:

@@ -7,7 +7,7 @@ from collections.abc import Iterator
 from jcrs_ryu.controller.intent import PortVlans
 from jcrs_ryu.openflow.pipeline import layout
 from jcrs_ryu.openflow.pipeline.features.policing import to_controller
-from jcrs_ryu.openflow.pipeline.fields import NO_TAG, vlan_field
+from jcrs_ryu.openflow.pipeline.fields import NO_TAG, PRIORITY_TAG, vlan_field
 from jcrs_ryu.openflow.pipeline.layout import Target
 from jcrs_ryu.openflow.rules import Flow, FlowKey, Key, Kind, Rule, Rules, match
 
@@ -30,20 +30,17 @@ def admitting(rules: Rules, target: Target) -> Rules:
         (key, dict(key.match), flow)
         for key, flow in (rules.items() if ports else ())
         if isinstance(key, FlowKey) and isinstance(flow, Flow) and key.table == layout.METER
-        if flow.goto is not None or flow.kind is Kind.BLOCK
+        if key.priority < layout.VLAN_PORTS.priority and (flow.goto or flow.kind in (Kind.BLOCK, Kind.DENY))
     ]
     copies: Rules = {}
     for port, (untagged, tagged) in ports.items():
         for vlan in filter(None, (untagged, *tagged)):
             own = {"in_port": port, **vlan_field(vlan)}
-            arriving = {**own, **NO_TAG} if vlan == untagged else own
             for key, fields, flow in flows:
-                if key.priority < layout.VLAN_PORTS.priority and all(
-                    fields.get(f, v) == v for f, v in own.items()
-                ):
+                if all(fields.get(name, value) == value for name, value in own.items()):
                     priority = layout.VLAN_PORTS.priority + key.priority
-                    copy = (
-                        flow._replace(tag=vlan) if vlan == untagged and flow.kind is not Kind.BLOCK else flow
-                    )
-                    copies[FlowKey(key.table, priority, match(**{**fields, **arriving}))] = copy
+                    must_tag = vlan == untagged and (flow.goto or flow.to_controller)
+                    for tag in (NO_TAG, PRIORITY_TAG) if vlan == untagged else ({},):
+                        arriving = FlowKey(key.table, priority, match(**{**fields, **own, **tag}))
+                        copies[arriving] = flow._replace(tag=vlan) if must_tag else flow
     return {**rules, **copies} if copies else rules

@@ -1,0 +1,44 @@
+"""How near the measured rates are to the optimum, under whichever scheme is in use."""
+
+from __future__ import annotations
+
+import math
+from typing import NamedTuple
+
+from jcrs_ryu.controller.measurement.estimator import Measurements
+from jcrs_ryu.controller.planning.slots import Outcome
+from jcrs_ryu.controller.tuning import IDLE_BPS
+from jcrs_ryu.controller.view import NetworkView
+
+
+class Score(NamedTuple):
+    """`value` is 1 at the optimum. `gain` is the share by which the scheme jcrs would raise the rates."""
+
+    value: float
+    gain: float
+
+
+def live_score(measured: Measurements, view: NetworkView, outcome: Outcome | None) -> Score | None:
+    """Return the weighted geometric mean of each sending session's rate over its optimal one.
+
+    The optimum is for the demand and the free capacity that are measured. A session that is not held back has
+    all that it wants. There is no score while nothing is sent.
+    """
+    optimum = outcome and (outcome.optimum or outcome.live)
+    if not (optimum and optimum.converged):
+        return None
+    # The plan leaves the headroom free, and the optimum does not.
+    usable_share, logs, weights = 1 - view.settings.planned_headroom, 0.0, 0.0
+    for tag, sharers in view.by_tag.items():
+        planned_bps = sum(optimum.rates_bps.get(bound.session.name, 0.0) for bound in sharers)
+        if planned_bps > IDLE_BPS and measured.demand_bps.get(tag):
+            best_bps, bps = min(planned_bps / usable_share, view.max_rate_bps(tag)), measured.usage_bps[tag]
+            best_bps = best_bps if measured.is_backlogged(tag) else min(best_bps, max(bps, IDLE_BPS))
+            weight = sum(getattr(bound.session.utility, "weight", 1.0) for bound in sharers)
+            # What exceeds a max_rate, as under ECMP, is no merit.
+            logs += weight * math.log(max(min(bps, view.max_rate_bps(tag)), IDLE_BPS) / best_bps)
+            weights += weight
+    if not weights:
+        return None
+    value, is_jcrs = math.exp(logs / weights), view.settings.scheme_kind.routes == "joint"
+    return Score(value, 0.0 if is_jcrs else max(usable_share / value - 1, 0.0))
