@@ -87,8 +87,16 @@ def silenced(testbed: Testbed, link_id: str) -> Iterator[None]:
         for end, queue in zip(testbed.ends(link_id), queues):
             run("tc", "qdisc", "replace", "dev", end, "parent", "5:1", *queue.split())
 
+    def set_others(limit: int) -> None:
+        """A queue that was added for BFD must lose its packets too."""
+        for end in testbed.ends(link_id):
+            if " 5:2 " in run("tc", "class", "show", "dev", end):
+                run("tc", "qdisc", "replace", "dev", end, "parent", "5:2", "pfifo", "limit", str(limit))
+
     set_queues("pfifo limit 0", "pfifo limit 0")
+    set_others(0)
     yield
+    set_others(100)
     set_queues(testbed.queue(cable.forward), testbed.queue(cable.backward))
 
 

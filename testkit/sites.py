@@ -66,7 +66,8 @@ class Sites:
         if self._controller:
             self._controller.terminate()
             self._controller.wait()
-        main = f"import sys; sys.path.insert(0, {str(checkout)!r}); from jcrs_ryu.cli import main; sys.exit(main())"
+        main = f"import sys; sys.path.insert(0, {str(checkout)!r}); "
+        main += "from jcrs_ryu.cli import main; sys.exit(main())"
         files = str(SCRATCH / "sites.yaml"), f"--state={SCRATCH / 'state.json'}"
         self._controller = start(sys.executable, "-c", main, "run", *files, log=SCRATCH / "controller.log")
         whole = {"switches": 3, "links": 6, "settled": True}

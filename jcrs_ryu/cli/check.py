@@ -19,7 +19,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     parser.add_argument(
         "--against",
         metavar="URL",
-        help="also show what a reload would change on this controller. The exit status is 1 if it would do harm",
+        help="also show what a reload would change on this controller, and exit with 1 if it would do harm",
     )
     options.add_json(parser)
 

@@ -74,7 +74,7 @@ def _differences(before: _Entries, after: _Entries) -> Iterator[str]:
 
 
 def _lost(after: Scenario, topology: Any, hosts: Any, sessions: Any) -> Iterator[str]:
-    """Yield the connected switches that would be turned away, and the sessions that would then have no path."""
+    """Yield the connected switches that would be turned away, and the sessions that would lose all paths."""
     allowed = after.settings.allowed_dpids
     dpids = {node["name"]: int(node["dpid"], 16) for node in topology["nodes"]}
     lost = [

@@ -21,11 +21,11 @@ _CLIENT_PORT = 2379
 _FULL, _TOO_LARGE = "database space exceeded", ("too large", "larger than max")
 # What to do about a refusal, by a part of its text.
 _REMEDIES = {
-    _FULL: "run `etcdctl compact`, `defrag` and `alarm disarm`, and start it with --auto-compaction-retention",
+    _FULL: "run `etcdctl compact`, `defrag` and `alarm disarm`, and give it --auto-compaction-retention",
     "Not Found": "start it with --enable-grpc-gateway, or check that the URL is that of its client port",
     "page not found": "start it with --enable-grpc-gateway, or check that the URL is that of its client port",
     "CommonName": "with auth on, its gateway takes no certificate that has a CommonName; use one without",
-    "user name is empty": "jcrs has no password to give; turn auth off, and admit clients by --client-cert-auth",
+    "user name is empty": "jcrs has no password; turn auth off, and admit clients by --client-cert-auth",
 }
 # More keys than a few groups of ours would have.
 _MANY_KEYS = 64

@@ -20,7 +20,7 @@ OPTIONS = "etcd", "etcd_prefix", *_FILES, "advertise"
 def join(
     given: Mapping[str, str | None], http: socket.socket | None, named: Callable[[str], str]
 ) -> Member | None:
-    """Return this controller's membership, or None with no etcd. `named` gives an option as the user wrote it."""
+    """Return our membership, or None with no etcd. `named` gives an option as the user wrote it."""
     files, urls = [given[option] for option in _FILES], given["etcd"]
     if urls is None:
         if any(files) or given["advertise"]:

@@ -42,7 +42,7 @@ class Counting:
                 self._keep_out_of_pairs(tag, view, tag in sampled)
 
     def _keep_out_of_pairs(self, tag: int, view: NetworkView, is_sampled: bool) -> None:
-        """A selector for one host counts only from those that send to it, or rules would grow with the square."""
+        """A selector for one host counts only from its senders, or rules would grow with the square."""
         bound = view.by_tag[tag][0]
         arriving = self.arriving[view.fabric.dpids[bound.session.destination]]
         for mac in bound.senders:

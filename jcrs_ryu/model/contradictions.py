@@ -17,12 +17,12 @@ def contradictions(scenario: Scenario) -> Iterator[str]:
         yield f"allowed_dpids leaves out the nodes {listing(barred)}; add their datapath ids, or remove them"
     for denial in scenario.deny:
         if names := [session.name for session in scenario.sessions if is_denied(session, denial, scenario)]:
-            yield f"the denial of {denial} drops all of session {listing(names)}; narrow it, or remove the session"
+            yield f"the denial of {denial} drops all of session {listing(names)}; narrow it, or remove that"
     link_ports = {(arc.source, arc.source_port) for arc in scenario.arcs.values()}
     link_ports.update((arc.target, arc.target_port) for arc in scenario.arcs.values())
     for vlan in scenario.vlans:
         if ports := [f"{node}:{n}" for node, n in (*vlan.untagged, *vlan.tagged) if (node, n) in link_ports]:
-            yield f"VLAN {vlan.id} names {listing(ports)} as host ports, and links are on them; links carry all VLANs"
+            yield f"VLAN {vlan.id} names {listing(ports)} as host ports, but they are ends of links"
 
 
 def is_denied(session: Session, denial: Denial, scenario: Scenario) -> bool:

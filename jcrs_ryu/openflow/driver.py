@@ -233,7 +233,7 @@ class Driver:
         is_trusted = arrival.port == CONTROLLER_PORT or self._discovery.is_link(arrival)
         is_probe = is_trusted and _is_lldp(message.data)
         rate, data = self._controller.scenario.settings.packet_in_rate, bytes(message.data)
-        # No meter limits the learning table's copies. The token bucket is a second line of defence for the rest.
+        # No meter limits the learning table's copies. For the rest this is a second line of defence.
         is_copy = channel.profile.tables[LEARN : LEARN + 1] == (message.table_id,)
         is_muted = is_copy and not self._controller.observer.muting.admits(arrival, rate, now)
         if not is_probe and (is_muted or not channel.packet_ins.take(1, len(POLICED_KINDS) * rate, now)):

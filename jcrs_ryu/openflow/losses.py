@@ -21,7 +21,7 @@ def given_up(profile: Profile, switches: int, buckets: int, has_vlans: bool) -> 
         ),
         (
             groups and profile.buckets < buckets,
-            f"takes only {profile.buckets} buckets a group, so its splits are in steps of 1/{profile.buckets}",
+            f"takes only {profile.buckets} buckets a group, so it splits in steps of 1/{profile.buckets}",
         ),
         (
             groups and profile.watches and not profile.select_liveness,
@@ -34,7 +34,7 @@ def given_up(profile: Profile, switches: int, buckets: int, has_vlans: bool) -> 
         ),
         (
             profile.fails_over and not profile.detours,
-            "refused the rules of bypasses, so it has only alternates; `bypass_labels` gives them other VLAN ids",
+            "refused the rules of bypasses, so it has only alternates; `bypass_labels` sets their VLAN ids",
         ),
         (
             not profile.hairpins,

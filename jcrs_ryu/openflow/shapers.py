@@ -57,7 +57,7 @@ class Shapers:
 
 
 def default_class(classes: str, qdisc: str) -> str:
-    """Return the line of the class that takes unclassified traffic, or all the lines if there is no such one."""
+    """Return the line of the class that takes unclassified traffic, or all lines if there is none."""
     default = re.search(r"\bdefault (?:0x)?([0-9a-f]+)", qdisc)
     line = default and re.search(rf"^class \S+ [0-9a-f]+:{default[1]} .*", classes, re.MULTILINE)
     return line[0] if line else classes

@@ -62,7 +62,7 @@ class StatsPoller:
         self._watched: Set[int] = frozenset()
         self._counted: Container[FlowId] = ()
         self._tallied: Set[int] = frozenset()
-        # The packets that each host's flows have matched, and the hosts for which that has grown in this poll.
+        # The packets that each host's flows have matched, and the hosts whose count grew in this poll.
         self._host_packets: dict[Key, int] = {}
         self._senders: dict[tuple[str, int], None] = {}
         self._polled_at, self._poll_seconds = 0.0, READING_SECONDS

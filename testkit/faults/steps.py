@@ -3,11 +3,9 @@
 from dataclasses import dataclass, field
 from functools import lru_cache
 
+from jcrs_ryu.openflow.pipeline.layout import SAMPLE
 from testkit import packets, wire
 from testkit.switch import Packet, changed
-
-# Later tables only copy frames to the controller.
-_FORWARDING_TABLES = 2
 
 _fields = lru_cache(maxsize=4096)(packets.fields)
 
@@ -33,17 +31,17 @@ class Step:
 
 
 def step_of(switch, in_port, frame):
-    step, packet, table = Step(), Packet(frame, in_port), 0
+    step, packet, table, mark = Step(), Packet(frame, in_port), 0, 0
     while table is not None:
-        step.lookups[table] = _fields(packet.frame, packet.in_port)
+        step.lookups[table] = {**_fields(packet.frame, packet.in_port), packets.METADATA: mark}
         flow = switch.flows[table].lookup(step.lookups[table]) if table in switch.flows else None
         if flow is None:
             break
         step.is_routed |= flow.destination is not None or frame[12:14] == b"\x81\x00"
-        step.is_punted |= table < _FORWARDING_TABLES and wire.CONTROLLER in flow.outputs
+        step.is_punted |= table != SAMPLE and flow.goto is None and wire.CONTROLLER in flow.outputs
         step.meter = flow.meter if table == 0 else step.meter
         packet, step.choices = _act(switch, flow.actions, packet, step.choices, step)
-        table = flow.goto
+        table, mark = flow.goto, flow.metadata or mark
     return step
 
 

@@ -1,4 +1,8 @@
+import re
+import subprocess
+import sys
 import time
+from pathlib import Path
 
 import pytest
 
@@ -50,25 +54,49 @@ def test_with_the_controller_dead_hosts_resolve_and_reach_each_other_past_every_
     assert "ERROR" not in log
 
 
+FLOOD = """
+import socket, sys, time
+sender = socket.socket(type=socket.SOCK_DGRAM)
+for _ in range(400):
+    for _ in range(40):
+        sender.sendto(bytes(1400), (sys.argv[1], 9))
+    time.sleep(0.01)
+"""
+
+
+def flaps_under_a_flood(testbed, ends):
+    def flaps():
+        return sum(
+            int(run("ovs-vsctl", "get", "Interface", e, "bfd_status:flap_count").strip('"\n')) for e in ends
+        )
+
+    before, (source, destination, *_) = flaps(), testbed.layout.hosts
+    subprocess.run([*testbed.on(source), sys.executable, "-c", FLOOD, str(destination.ipv4)], check=True)
+    return flaps() - before
+
+
 def silence_under_bfd():
     testbed, controller = controlled_testbed(lay_out(scenario_of(RING)))
-    for end in testbed.ends("1->2"):
-        run("ovs-vsctl", "set", "Interface", end, "bfd:enable=true", "bfd:min_tx=100", "bfd:min_rx=100")
-    ends = testbed.ends("1->2")
+    ends, manual = testbed.ends("1->2"), (Path(__file__).parents[2] / "docs/failover.md").read_text()
+    for command in re.findall(r"(?m)^(?:ovs-vsctl|tc) .*PORT.*", manual.partition("## BFD")[2]):
+        for end in ends:
+            run(*command.replace("PORT", end).split())
     wait_until(
         lambda: all("true" in run("ovs-vsctl", "get", "Interface", e, "bfd_status") for e in ends), "BFD"
     )
     controller.wait_for(links=10, settled=True)
     controller.process.kill()
+    flaps = flaps_under_a_flood(testbed, ends)
     with drills.Ping(testbed, "1", "2") as ping, drills.silenced(testbed, "1->2"):
         ping.wait_for_replies()
         controller = ControllerProcess(testbed.layout.scenario)
         controller.wait_for(links=8, settled=True)
     controller.wait_for(links=10, settled=True)
-    return ping.lost, lab_controller.LOG.read_text()
+    return flaps, ping.lost, lab_controller.LOG.read_text()
 
 
-def test_bfd_moves_traffic_off_a_silent_link_with_no_controller():
-    lost, log = run_isolated(silence_under_bfd)
+def test_the_manuals_bfd_keeps_a_flooded_link_and_leaves_a_silent_one_with_no_controller():
+    flaps, lost, log = run_isolated(silence_under_bfd)
+    assert flaps == 0
     assert lost > 0
     assert "silent" not in log

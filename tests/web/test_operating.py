@@ -124,7 +124,8 @@ def test_a_reload_that_turns_switches_away_is_a_fault_with_its_cause():
     ],
 )
 def test_check_finds_contradictions_in_a_file_that_other_commands_still_open(jcrs, save, text, said):
-    head = "nodes: [{name: 1, addresses: [10.1.0.0/16]}, 2]\nlinks: [{source: 1, target: 2, capacity: 1, source_port: 7}]\n"
+    head = "nodes: [{name: 1, addresses: [10.1.0.0/16]}, 2]\n"
+    head += "links: [{source: 1, target: 2, capacity: 1, source_port: 7}]\n"
     file = save(
         f"{head}sessions: [{{name: web, source: 10.1.0.0/24, destination: 2, port: 80}}]\n{text}", "a.yaml"
     )

@@ -19,7 +19,7 @@ Ends = tuple[str, str]
 
 
 class Crossings(NamedTuple):
-    """The pairs that carry each session that passes a router, and the pairs that must stay sampled for that."""
+    """The pairs that carry each session that passes a router, and those that must stay sampled for that."""
 
     pairs: Mapping[Ends, frozenset[Pair]] = {}
     routed: frozenset[Pair] = frozenset()
@@ -36,7 +36,7 @@ def legs_of(pairs: Set[Pair]) -> list[list[Pair]]:
 
 
 class CrossingFinder:
-    """A session keeps its last pairs while it is idle, and gives one up when it is seen to go on without it."""
+    """A session keeps its last pairs while it is idle, and gives one up when it goes on without it."""
 
     def __init__(self) -> None:
         self._index = _Index(Scenario())
@@ -101,7 +101,7 @@ class _Index:
         self.ends = {ends for own in self._ends.values() for ends in own}
 
     def sessions_of(self, frame: Frame, hosts: HostTable) -> Iterator[Ends]:
-        """A node at one end stands for the hosts on it, and so takes only the leg that starts or ends there."""
+        """A node at one end stands for the hosts on it, and takes only the leg that starts or ends there."""
         source, destination = hosts.places.get(frame.source), hosts.places.get(frame.destination)
         if self.ends and source and destination and frame.address and frame.target:
             sources = source.dpid, *self._keys(frame.address)

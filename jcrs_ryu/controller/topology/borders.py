@@ -25,7 +25,7 @@ class Borders:
         self._heard[arrival] = controller, origin, now
 
     def update(self, up: Container[Endpoint], now: float) -> bool:
-        """Forget the cables that are silent, or whose port is not `up`. Return True if `spare` has changed."""
+        """Forget the cables that are silent or whose port is not `up`. Return True if `spare` has changed."""
         self._heard = {
             at: own for at, own in self._heard.items() if at in up and now - own[2] < BORDER_SECONDS
         }

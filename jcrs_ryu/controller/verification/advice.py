@@ -50,7 +50,7 @@ def advise(
         found.append((problem, "shorten the switch's statistics interval, or set `poll_interval` to it"))
     if short := [names[dpid] for dpid in sorted(measured.seldom_refilled) if dpid in names]:
         seconds = tuning.SELDOM_REFILLED_BURST_SECONDS
-        problem = f"the meters of {listing(short)} did not deliver their rates, so their bursts are now {seconds:g} s"
+        problem = f"the meters of {listing(short)} passed too little, so their bursts are now {seconds:g} s"
         found.append((problem, f"set `meter_burst: {seconds:g}s` to start so; `jcrs agent` needs no burst"))
     found += _storm_risk(view, standalone) if standalone else ()
     if (own := [names[dpid] for dpid in sorted(in_band) if dpid in names]) and _looped(view, names):

@@ -30,8 +30,8 @@ class FloodOrder:
         wanted, held = reconciler.todo[key], reconciler.installed.get(key)
         if not self._is_closing:
             return wanted
-        if isinstance(held, Flow) and held.kind is Kind.BLOCK:
-            return held
+        if _blocks(held):
+            return wanted if _blocks(wanted) else held
         if not (isinstance(wanted, Flow) and _copies(wanted)):
             return wanted
         if not isinstance(held, Flow):
@@ -43,6 +43,10 @@ class FloodOrder:
         return wanted._replace(
             copies=copies, guarded=guarded, untagged=untagged, tag=wanted.tag if untagged else None
         )
+
+
+def _blocks(rule: Rule | None) -> bool:
+    return isinstance(rule, Flow) and rule.kind is Kind.BLOCK
 
 
 def _copies(flow: Flow) -> bool:
@@ -65,7 +69,7 @@ def _is_closing(reconciler: Reconciler, intent: Intent, prompt: Set[int]) -> boo
             continue
         held, sent = reconciler.installed.get(key), reconciler.in_flight.get(key)
         coming = reconciler.todo.get(key, sent)
-        if isinstance(coming, Flow) and coming.kind is Kind.BLOCK and coming != held:
+        if _blocks(coming) and not _blocks(held):
             return True
         for flow in (held, sent):
             if isinstance(key, FlowKey) and isinstance(flow, Flow) and _copies(flow):

@@ -15,7 +15,7 @@ from jcrs_ryu.openflow.rules import Flow, Key, Kind, Rule
 def rules(target: Target) -> Iterator[tuple[Key, Rule]]:
     """Yield the flows. A link's probes are not policed, or a host could take it down by a flood of LLDP."""
     probes, flooding = to_controller(Kind.PROBE, target), target.switch.flooding
-    # A new meter may start empty, and links would then pass for host ports. So it waits for the first of those.
+    # A new meter may start empty, and links would then pass for host ports. So it waits for a host port.
     has_hosts = target.switch.senders or (flooding and flooding.policed)
     yield layout.PROBES.key(eth_type=LLDP), probes if has_hosts else probes._replace(meter=None)
     if target.profile.reflects:

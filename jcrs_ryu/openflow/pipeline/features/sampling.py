@@ -1,4 +1,4 @@
-"""Copy the controller a few delivered packets: of pairs that are not counted, and of those that it samples."""
+"""Copy the controller a few delivered packets: of pairs that are not counted, and of those it samples."""
 
 from __future__ import annotations
 
