@@ -23,6 +23,8 @@ NAMES = (
     "multicast",
     "scale",
     "speed",
+    "paths",
+    "commands",
     "slot",
     "reach",
     "tuning",

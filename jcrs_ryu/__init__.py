@@ -70,7 +70,7 @@ def solve(
     `network` and `sessions` are as for `load`, or `network` is its result. A graph gives `capacity` or
     `bw` in Mbit/s. A session may be just its source and destination, and is then named "source->destination".
     Another `scheme`, by name or as a function, fixes the routes. The `objective` "mlu" carries each session's
-    maximum rate in full.
+    maximum rate in full, and "throughput" gives every session alpha 0.
 
     >>> network = Network(["a", "b"], [Link("ab", "a", "b", 9e6)])
     >>> sessions = [("a", "b"), Session("y", "a", "b", AlphaFair(weight=2))]

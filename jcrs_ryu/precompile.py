@@ -8,6 +8,8 @@ from __future__ import annotations
 import math
 from dataclasses import replace
 
+import numpy as np
+
 from jcrs_ryu.model.interference import Interference
 from jcrs_ryu.model.settings import Settings
 from jcrs_ryu.model.utility import AlphaFair
@@ -16,7 +18,9 @@ from jcrs_ryu.schemes.graphs import topology_of
 from jcrs_ryu.schemes.loading import Scheme
 from jcrs_ryu.simulation.algorithms import create
 from jcrs_ryu.simulation.simulator import Simulator
+from jcrs_ryu.solver.arrays import to_arrays
 from jcrs_ryu.solver.compilation import cache, jit
+from jcrs_ryu.solver.shifting.method import GradientProjection
 
 
 def main() -> None:
@@ -33,6 +37,7 @@ def main() -> None:
         for problem, settings in stage:
             best_plan(problem, settings)
         cache.record(jit.compiled_kernels())
+    GradientProjection(to_arrays(tiny), np.ones(1), default.gap).advance(1)
     Scheme("mlu").start()(topology_of(tiny.network), {("a", "b"): 1e6})
     Simulator(tiny).run(create("momentum", {}), 2)
     cache.record([cache.ALL])

@@ -10,6 +10,7 @@ from jcrs_ryu.model.contradictions import contradictions
 from jcrs_ryu.model.delays import check_delays
 from jcrs_ryu.model.errors import InputError
 from jcrs_ryu.model.scenario import Scenario
+from jcrs_ryu.model.session_table import kinds_of
 from jcrs_ryu.model.units import format_rate
 
 
@@ -36,7 +37,7 @@ def execute(args: argparse.Namespace) -> int:
     # Sessions whose hosts only the controller can find are valid, but cannot be checked further.
     problem = scenario.only_placed_sessions().problem()
     check_delays(network, problem.sessions)
-    if any(session.min_rate_bps for session in problem.sessions):
+    if any(session.min_rate_bps for session in kinds_of(problem.sessions)):
         from jcrs_ryu.plan.planners import check_minimums
 
         check_minimums(problem)

@@ -16,8 +16,17 @@ _FIRST_TICK_SECONDS = 2.0
 
 
 def print_json(document: dict[str, Any]) -> None:
-    """Print a document as strict JSON on standard output."""
-    print(json.dumps(document, indent=2, allow_nan=False))
+    """Print a document as strict JSON on standard output. A value that is an iterator yields its own text."""
+    texts = {
+        key: own
+        if isinstance(own, Iterator)
+        else [json.dumps(own, indent=2, allow_nan=False).replace("\n", "\n  ")]
+        for key, own in document.items()
+    }
+    for number, (key, pieces) in enumerate(texts.items()):
+        sys.stdout.write(f"{',' if number else '{'}\n  {json.dumps(key)}: ")
+        sys.stdout.writelines(pieces)
+    print("\n}" if texts else "{}")
 
 
 def print_table(header: Sequence[str], rows: Iterable[Sequence[str]], text_columns: int = 1) -> None:

@@ -16,6 +16,7 @@ from jcrs_ryu.cli.solving import Solved, planner_of, solve
 from jcrs_ryu.model.errors import located, require_extra
 from jcrs_ryu.model.problem import Problem
 from jcrs_ryu.model.scenario import Scenario
+from jcrs_ryu.model.session_table import table_of
 from jcrs_ryu.model.units import format_rate, parse_fraction
 from jcrs_ryu.plan.plan import Plan
 from jcrs_ryu.report.plan import draw
@@ -34,9 +35,10 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     )
     parser.add_argument(
         "--objective",
-        choices=("utility", "mlu"),
+        choices=("utility", "throughput", "mlu"),
         default="utility",
-        help="mlu routes each session's max_rate for the least maximum utilisation (default %(default)s)",
+        help="throughput gives every session alpha 0, for the most flow. mlu routes each session's max_rate "
+        "for the least maximum utilisation (default %(default)s)",
     )
     parser.add_argument(
         "--failures", choices=("links", "nodes"), help="solve every single failure, and rank them beside ECMP"
@@ -69,7 +71,8 @@ def execute(args: argparse.Namespace) -> int:
     if not args.json:
         _print_extras(extras)
     if args.plot:
-        draw(args.plot, _document(scenario, problem, solved), {n.name: n.position for n in scenario.nodes})
+        links = _document(scenario, problem, solved)["links"]
+        draw(args.plot, links, list(plan.rates_bps.values()), {n.name: n.position for n in scenario.nodes})
     if not plan.converged:
         warn(
             f"stopped after {plan.slots} slots at a gap of {plan.gap:.2g}, short of {scenario.settings.gap:g}"
@@ -129,17 +132,15 @@ def _print_extras(extras: dict[str, Any]) -> None:
 
 def _document(scenario: Scenario, problem: Problem, solved: Solved) -> dict[str, Any]:
     from jcrs_ryu.plan.explain import classes
+    from jcrs_ryu.report import plan_json
 
     plan = solved.plan
     return {
         "version": 1,
-        "sessions": list(_sessions(scenario, plan)),
+        "sessions": plan_json.sessions(table_of(scenario.sessions), plan),
         "classes": classes(plan),
         "links": [{**vars(link), "load_bps": plan.loads_bps[link.id]} for link in problem.network.links],
-        "splits": {
-            destination: {node: [share._asdict() for share in split] for node, split in splits.items()}
-            for destination, splits in plan.splits.items()
-        },
+        "splits": plan_json.splits(plan),
         "schedules": [schedule._asdict() for schedule in plan.schedules],
         "gap": plan.gap if math.isfinite(plan.gap) else None,
         "converged": plan.converged,
@@ -158,7 +159,6 @@ def _sessions(scenario: Scenario, plan: Plan) -> Iterator[dict[str, Any]]:
             "rate_bps": plan.rates_bps[session.name],
             "priority": session.priority,
             "delay_ms": 1000 * seconds,
-            "tunnels": [tunnel._asdict() for tunnel in plan.tunnels.get(session.name, ())],
         }
 
 

@@ -4,9 +4,9 @@ from __future__ import annotations
 
 import logging
 import re
-from collections.abc import Iterable, Sequence
+from collections.abc import Sequence
 from statistics import median
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 from jcrs_ryu.model.scenario import Scenario
 from jcrs_ryu.model.units import format_rate, parse_rate
@@ -66,15 +66,15 @@ def capacity_unit(numbers: Sequence[float], origin: str, hints: Hints, usual: st
     return unit
 
 
-def demand_unit(
-    rates: Iterable[str], scenario: Scenario, origin: str, hints: Hints, usual: str = USUAL_UNIT
-) -> str:
-    """Return the unit of those demands that have none, and say so unless the user gave it.
+def demand_unit(bare: Any, scenario: Scenario, origin: str, hints: Hints, usual: str = USUAL_UNIT) -> str:
+    """Return the unit of an array of `bare` numbers, and say so unless the user gave it. NaN is left out.
 
     It is `usual`, unless that puts them out of all proportion to the scenario's widest link.
     """
-    numbers = [number for number in map(float, filter(is_bare, rates)) if number > 0]
-    if hints.demand_unit or not numbers:
+    import numpy as np
+
+    numbers = bare[bare > 0]
+    if hints.demand_unit or not len(numbers):
         return hints.demand_unit
     guessed = {} if hints.guessed_units is None else hints.guessed_units
     if usual in guessed:
@@ -84,7 +84,7 @@ def demand_unit(
     unit, reason = usual, ""
     if widest_bps:
         share = parse_rate(f"1 {usual}") / widest_bps
-        typical, largest = median(numbers) * share, max(numbers) * share
+        typical, largest = float(np.median(numbers)) * share, float(numbers.max()) * share
         if not hints.is_rescaled and typical > _ABSURDLY_HIGH:
             unit = "bit/s"
         elif not hints.is_rescaled and largest < _ABSURDLY_LOW and usual == "bit/s":

@@ -95,7 +95,7 @@ def with_sessions(scenario: Scenario, rows: Sequence[tuple[str, Mapping[str, str
     for place, fields in rows:
         with located(place):
             hosts = {end: addresses[fields[end]] for end in ends if fields.get(end) in addresses}
-            session = _session(fields.get("name") or next(default_names), {**fields, **hosts})
+            session = session_in(fields.get("name") or next(default_names), {**fields, **hosts})
             if session.name in sessions:
                 raise InputError(f"session name {session.name!r} is given twice; each must be distinct")
             scenario.check_ends(session)
@@ -116,7 +116,8 @@ def parse_alpha(text: str) -> float:
     return math.inf if text.lower() in ("inf", ".inf", "infinity", "max-min") else units.parse_number(text)
 
 
-def _session(name: str, fields: Mapping[str, str]) -> Session:
+def session_in(name: str, fields: Mapping[str, str]) -> Session:
+    """Return the session that these fields describe."""
     return Session(
         name,
         required(fields, "source"),

@@ -27,12 +27,14 @@ from jcrs_ryu.formats.networks import (
 from jcrs_ryu.formats.networks.emulated import miniedit, script
 from jcrs_ryu.formats.parsing import arrays, json_tree, table, workbook, xml_tree, yaml_tree
 from jcrs_ryu.formats.recognition import format_of
+from jcrs_ryu.formats.sizes import require_within_limits
 from jcrs_ryu.formats.text import read_bytes, text_of
 from jcrs_ryu.formats.traffic import generated_sessions
 from jcrs_ryu.formats.traffic import tables as traffic
 from jcrs_ryu.formats.traffic.demands import with_demands
 from jcrs_ryu.model.errors import InputError, listing, located
 from jcrs_ryu.model.scenario import Scenario
+from jcrs_ryu.model.session_table import kinds_of
 from jcrs_ryu.model.units import format_rate
 
 _SHIPPED = Path(__file__).parent.parent / "topologies"
@@ -105,6 +107,7 @@ def content_of(file: str) -> tuple[str, Any]:
     kind = "python" if file.endswith(".py") else format_of(text)
     if kind == "html":
         raise InputError(f"{file}: this is a web page; download the raw file instead")
+    require_within_limits(kind, text, file)
     if kind == "json":
         return _json_content(text, file)
     parsers = {"table": table.parse, "xml": xml_tree.parse, "yaml": yaml_tree.parse}
@@ -215,7 +218,7 @@ def _report_doubts(scenario: Scenario, origin: str) -> None:
             origin, f"names that differ only in letter case are taken as different nodes: {listing(alike, 5)}"
         )
     rates_bps = [edge.capacity_bps or 0 for edge in scenario.edges]
-    rates_bps += [s.max_rate_bps for s in scenario.sessions if s.max_rate_bps < math.inf]
+    rates_bps += [s.max_rate_bps for s in kinds_of(scenario.sessions) if s.max_rate_bps < math.inf]
     if (most_bps := max(rates_bps, default=0)) >= ABSURD_CAPACITY_BPS:
         note(
             origin, f"a rate is {format_rate(most_bps)}; a bare number is Mbit/s, so write bit/s as in 5e9bps"

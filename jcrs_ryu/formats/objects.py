@@ -16,6 +16,7 @@ from jcrs_ryu.model.network import Network
 from jcrs_ryu.model.problem import Problem
 from jcrs_ryu.model.scenario import Edge, Node, Scenario
 from jcrs_ryu.model.session import Session
+from jcrs_ryu.model.session_table import ends_of
 from jcrs_ryu.model.settings import Settings
 
 _NAMES = str, os.PathLike
@@ -53,7 +54,7 @@ def problem_of(network: Any, sessions: Any, settings: Settings) -> Problem:
     scenario = scenario_of(network, sessions, settings.default_capacity_bps)
     if sessions is None and not scenario.sessions:
         raise InputError("the network has no sessions of its own; pass some")
-    for session in scenario.sessions:
+    for session in () if scenario.dpids.keys() >= set(ends_of(scenario.sessions)) else scenario.sessions:
         with located(f"session {session.name!r}"):
             scenario.check_ends(session)
     problem = scenario.problem()

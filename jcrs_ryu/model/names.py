@@ -10,6 +10,8 @@ from collections.abc import Sequence
 def numbered(names: Sequence[str], taken: Sequence[str] = ()) -> list[str]:
     """Return the names with a suffix on each that repeats or is in `taken`: a, a#2, a#3."""
     used = set(taken)
+    if len(used.union(names)) == len(used) + len(names):
+        return list(names)
     counts: Counter[str] = Counter()
     distinct = []
     for name in names:

@@ -2,14 +2,16 @@
 
 from __future__ import annotations
 
-from collections.abc import Container, Iterable
+from collections.abc import Container, Iterable, Sequence
 from dataclasses import dataclass, replace
-from typing import Callable
+from functools import cached_property
+from typing import Any, Callable
 
-from jcrs_ryu.model.errors import InfeasibleError, InputError, listing, require_distinct, unknown
+from jcrs_ryu.model.errors import InfeasibleError, InputError, listing, unknown
 from jcrs_ryu.model.interference import Interference
 from jcrs_ryu.model.network import Link, Network
 from jcrs_ryu.model.session import Session, are_max_min
+from jcrs_ryu.model.session_table import SessionTable, ends_of, kinds_of, require_distinct_names, table_of
 from jcrs_ryu.model.settings import check_headroom
 
 
@@ -35,16 +37,16 @@ class Problem:
     """
 
     network: Network
-    sessions: tuple[Session, ...]
+    sessions: Sequence[Session]
     access_links: tuple[AccessLink, ...] = ()
     interference: Interference | None = None
     queued: frozenset[int] = frozenset()
 
     def __post_init__(self) -> None:
-        require_distinct("session name", (session.name for session in self.sessions))
-        are_max_min(self.sessions)
+        require_distinct_names(self.sessions)
+        are_max_min(kinds_of(self.sessions))
         nodes = set(self.network.nodes)
-        for session in self.sessions:
+        for session in () if nodes.issuperset(ends_of(self.sessions)) else self.sessions:
             for end in (session.source, session.destination):
                 if end not in nodes:
                     cause = unknown("node", str(end), map(str, self.network.nodes))
@@ -56,6 +58,11 @@ class Problem:
                 f"the destination is unreachable for session {names}; add a link or remove the session",
                 [session.name for session in stranded],
             )
+
+    @cached_property
+    def table(self) -> SessionTable:
+        """The sessions as arrays."""
+        return table_of(self.sessions)
 
     def with_headroom(self, headroom: float) -> Problem:
         """Return the problem with every capacity reduced by the fraction `headroom`, to keep it free."""
@@ -76,15 +83,31 @@ class Problem:
 
 def unreachable(network: Network, sessions: Iterable[Session]) -> list[Session]:
     """Return the sessions that have no path."""
+    index = {node: number for number, node in enumerate(network.nodes)}
+    graph = graph_of(len(index), [(index[link.source], index[link.target]) for link in network.links])
+    part = parts_of(graph)
+    if not any(part):
+        return []
+    import rustworkx
+
+    ends = ((session, index[session.source], index[session.destination]) for session in sessions)
+    return [s for s, a, b in ends if part[a] != part[b] and not rustworkx.has_path(graph, a, b)]
+
+
+def graph_of(nodes: int, arcs: Sequence[tuple[int, int]]) -> Any:
+    """Return a directed graph of rustworkx, whose nodes count from 0."""
     # Imported here because it takes longer to load than all the rest of `jcrs --help`.
     import rustworkx
 
     graph: rustworkx.PyDiGraph[object, None] = rustworkx.PyDiGraph()
-    index = {node: graph.add_node(node) for node in network.nodes}
-    graph.add_edges_from_no_data([(index[link.source], index[link.target]) for link in network.links])
-    components = rustworkx.strongly_connected_components(graph)
-    if len(components) == 1:
-        return []
-    component = {node: n for n, own in enumerate(components) for node in own}
-    ends = ((session, index[session.source], index[session.destination]) for session in sessions)
-    return [s for s, a, b in ends if component[a] != component[b] and not rustworkx.has_path(graph, a, b)]
+    graph.add_nodes_from([None] * nodes)
+    graph.add_edges_from_no_data(arcs)
+    return graph
+
+
+def parts_of(graph: Any) -> list[int]:
+    """Return a number for each node, which is the same for those that have paths to each other."""
+    import rustworkx
+
+    part = {node: n for n, own in enumerate(rustworkx.strongly_connected_components(graph)) for node in own}
+    return [part[node] for node in range(len(part))]

@@ -16,6 +16,7 @@ from jcrs_ryu.model.names import counted_up, numbered, numbers_in
 from jcrs_ryu.model.network import Link, Network, check_weight
 from jcrs_ryu.model.problem import AccessLink, Problem, unreachable
 from jcrs_ryu.model.session import Session, are_max_min, has_classes
+from jcrs_ryu.model.session_table import SessionTable, ends_of, kinds_of, names_of, require_distinct_names
 from jcrs_ryu.model.settings import Settings, check_switch_limits
 from jcrs_ryu.model.vlan import Vlan
 
@@ -97,7 +98,7 @@ class Scenario:
 
     nodes: tuple[Node, ...] = ()
     edges: tuple[Edge, ...] = ()
-    sessions: tuple[Session, ...] = ()
+    sessions: Sequence[Session] = ()
     settings: Settings = field(default_factory=Settings)
     description: str = ""
     events: tuple[Event, ...] = ()
@@ -116,30 +117,42 @@ class Scenario:
         require_distinct("node", (node.name for node in self.nodes))
         require_distinct("dpid", (node.dpid for node in self.nodes if node.dpid))
         require_distinct("address", (str(prefix) for node in self.nodes for prefix in node.addresses))
-        require_distinct("session name", (session.name for session in self.sessions))
+        require_distinct_names(self.sessions)
         require_distinct("VLAN", (vlan.id for vlan in self.vlans))
         require_distinct("untagged port", (f"{node}:{n}" for vlan in self.vlans for node, n in vlan.untagged))
-        if are_max_min(self.sessions) and (self.interference or self.settings.algorithm == "admm"):
+        if are_max_min(kinds_of(self.sessions)) and (self.interference or self.settings.algorithm == "admm"):
             raise InputError("max-min fairness (alpha inf) needs wired links and the algorithm adaptive")
         require_distinct("the class of priority", (each.priority for each in self.classes))
-        if self.interference and has_classes(self.sessions):
+        if self.interference and has_classes(kinds_of(self.sessions)):
             raise InputError(
                 "priority and max_delay are for wired links only; remove them, or the interference"
             )
         scheme = self.settings.scheme_kind
         if self.interference and scheme.has_sessions and scheme.routes != "joint":
             raise InputError(f"the scheme {self.settings.scheme} is for wired links only; use jcrs or ecmp")
-        require_distinct("port", (f"{a.source}:{a.source_port}" for a in self.arcs.values() if a.source_port))
+        ports = [(edge.source, edge.source_port) for edge in self.edges if edge.source_port]
+        ports += ((edge.target, edge.target_port) for edge in self.edges if not edge.directed)
+        require_distinct("port", (f"{node}:{port}" for node, port in ports if port))
 
     @cached_property
     def arcs(self) -> dict[str, Edge]:
         """The directed links, keyed by link id. An undirected edge gives one for each direction."""
         arcs = []
         for edge in self.edges:
-            arcs.append(replace(edge, directed=True))
-            if not edge.directed:
-                back = replace(arcs[-1], source=edge.target, target=edge.source)
-                arcs.append(replace(back, source_port=edge.target_port, target_port=edge.source_port))
+            ends, ports = (edge.source, edge.target), (edge.source_port, edge.target_port)
+            for a, b in ((0, 1),) if edge.directed else ((0, 1), (1, 0)):
+                arcs.append(
+                    Edge(
+                        ends[a],
+                        ends[b],
+                        edge.capacity_bps,
+                        True,
+                        ports[a],
+                        ports[b],
+                        edge.weight,
+                        edge.delay_seconds,
+                    )
+                )
         return dict(zip(numbered([f"{arc.source}->{arc.target}" for arc in arcs]), arcs))
 
     @cached_property
@@ -216,21 +229,24 @@ class Scenario:
 
     def with_sessions(self, sessions: Sequence[Session]) -> Scenario:
         """Return the scenario with its sessions replaced. They must include all that its events name."""
-        names = {session.name for session in sessions}
+        names = set(names_of(sessions) if self.events else ())
         for event in self.events:
             if event.action in SESSION_ACTIONS and event.target not in names:
                 raise InputError(
                     f"the event at {event.at_seconds:g} s: {unknown('session', event.target, names)}"
                 )
-        return replace(self, sessions=tuple(sessions))
+        return replace(self, sessions=sessions if isinstance(sessions, SessionTable) else tuple(sessions))
 
     def with_demands_scaled(self, factor: float) -> Scenario:
         """Return the scenario with each session's minimum and maximum rate multiplied by `factor`."""
-        scaled = (
-            replace(s, min_rate_bps=factor * s.min_rate_bps, max_rate_bps=factor * s.max_rate_bps)
-            for s in self.sessions
-        )
-        return replace(self, sessions=tuple(scaled))
+
+        def scaled(s: Session) -> Session:
+            return replace(s, min_rate_bps=factor * s.min_rate_bps, max_rate_bps=factor * s.max_rate_bps)
+
+        own, kinds = self.sessions, tuple(map(scaled, kinds_of(self.sessions)))
+        if isinstance(own, SessionTable):
+            return replace(self, sessions=replace(own, kinds=kinds, max_rates_bps=factor * own.max_rates_bps))
+        return replace(self, sessions=kinds)
 
     def with_all_rates_scaled(self, factor: float) -> Scenario:
         """Return the scenario with its declared capacities and rate limits multiplied by `factor`."""
@@ -262,6 +278,8 @@ class Scenario:
 
     def only_placed_sessions(self) -> Scenario:
         """Return the scenario without the sessions whose source or destination matches no node."""
+        if all(map(self.home, ends_of(self.sessions))):
+            return self
         placed = (s for s in self.sessions if self.home(s.source) and self.home(s.destination))
         return replace(self, sessions=tuple(placed))
 
@@ -310,7 +328,8 @@ class Scenario:
 
     def problem(self) -> Problem:
         """Return the solver's problem from the declarations alone, for use without live switches."""
-        sessions = tuple(self._between_nodes(session) for session in self.sessions)
+        are_nodes = all(end in self.dpids for end in ends_of(self.sessions))
+        sessions = self.sessions if are_nodes else tuple(map(self._between_nodes, self.sessions))
         access_links = tuple(self._access_links(sessions))
         return Problem(
             self.network(), sessions, access_links, self.interference, frozenset(dict(self.classes))
@@ -329,11 +348,12 @@ class Scenario:
         Without live switches the real ports are unknown, so each distinct source or destination is assumed to
         be one host on its own port.
         """
+        default_bps = self.settings.access_capacity_bps
+        capacities_bps = {node.name: node.access_capacity_bps or default_bps for node in self.nodes}
         users: dict[tuple[str, str, bool], list[str]] = {}
-        for declared, placed in zip(self.sessions, sessions):
+        for declared, placed in zip(self.sessions, sessions) if any(capacities_bps.values()) else ():
             users.setdefault((declared.source, placed.source, False), []).append(placed.name)
             users.setdefault((declared.destination, placed.destination, True), []).append(placed.name)
-        capacities_bps = {node: self.node_at(dpid).access_capacity_bps for node, dpid in self.dpids.items()}
         for (end, node, to_hosts), names in users.items():
             if capacity_bps := capacities_bps[node]:
                 yield AccessLink(

@@ -7,9 +7,12 @@ import random
 from collections.abc import Sequence
 from dataclasses import replace
 
+import numpy as np
+
 from jcrs_ryu.model.network import Network
 from jcrs_ryu.model.problem import Problem
 from jcrs_ryu.model.session import Session
+from jcrs_ryu.model.session_table import table_of
 from jcrs_ryu.model.settings import Settings
 from jcrs_ryu.plan.plan import Plan
 from jcrs_ryu.plan.planners import best_plan
@@ -33,9 +36,9 @@ def baseline_plans(problem: Problem, settings: Settings) -> dict[str, Plan]:
 
 def score(sessions: Sequence[Session], goodputs_bps: list[float], optimum_bps: list[float]) -> float:
     """Return the weighted geometric mean of goodput over goodput at the optimum."""
-    weights = [getattr(session.utility, "weight", 1.0) for session in sessions]
-    floor_bps = _NEGLIGIBLE_SHARE * max(optimum_bps)
-    terms = [(got / best, w) for got, best, w in zip(goodputs_bps, optimum_bps, weights) if best > floor_bps]
-    if any(ratio == 0 for ratio, _ in terms):
+    weights = table_of(sessions).column(lambda session: getattr(session.utility, "weight", 1.0))
+    got, best = np.array(goodputs_bps), np.array(optimum_bps)
+    counts = best > _NEGLIGIBLE_SHARE * best.max()
+    if not got[counts].all():
         return 0.0
-    return math.exp(sum(w * math.log(ratio) for ratio, w in terms) / sum(w for _, w in terms))
+    return math.exp(np.average(np.log(got[counts] / best[counts]), weights=weights[counts]))

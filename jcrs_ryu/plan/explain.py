@@ -6,6 +6,8 @@ import heapq
 import math
 from typing import Any
 
+import numpy as np
+
 from jcrs_ryu.model.errors import listing, unknown
 from jcrs_ryu.model.session import Session
 from jcrs_ryu.model.units import MBPS, format_rate
@@ -85,11 +87,15 @@ def upgrades(plan: Plan) -> list[dict[str, Any]]:
 
 def classes(plan: Plan) -> list[dict[str, Any]]:
     """Return each class's total rate, and its gap given the higher ones' rates. The highest is first."""
-    totals_bps = dict.fromkeys(sorted(plan.class_gaps, reverse=True), 0.0)
-    for session in plan.problem.sessions:
-        totals_bps[session.priority] += plan.rates_bps[session.name]
+    priorities = plan.problem.table.column(lambda session: session.priority)
+    rates_bps = np.fromiter(plan.rates_bps.values(), float)
     return [
-        {"priority": k, "rate_bps": bps, "gap": _finite(plan.class_gaps[k])} for k, bps in totals_bps.items()
+        {
+            "priority": priority,
+            "rate_bps": float(rates_bps[priorities == priority].sum()),
+            "gap": _finite(gap),
+        }
+        for priority, gap in sorted(plan.class_gaps.items(), reverse=True)
     ]
 
 

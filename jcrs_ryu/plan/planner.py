@@ -14,6 +14,7 @@ from jcrs_ryu.model.errors import InputError, listing, unknown
 from jcrs_ryu.model.network import Network
 from jcrs_ryu.model.problem import Problem
 from jcrs_ryu.model.settings import Settings
+from jcrs_ryu.model.utility import AlphaFair
 from jcrs_ryu.plan.access import with_hosts, without_hosts
 from jcrs_ryu.plan.plan import Plan, Schedule, Tunnels
 from jcrs_ryu.plan.prices import Prices
@@ -27,19 +28,23 @@ from jcrs_ryu.solver.memory import check_fits
 from jcrs_ryu.solver.paths.classes import ClassByClass
 from jcrs_ryu.solver.regions.mixes import ScheduleMix, fewest_schedules
 
-OBJECTIVES = ("utility", "mlu")
+OBJECTIVES = ("utility", "throughput", "mlu")
 
 
 class Planner(ABC):
     """Runs a solver method, and keeps its state between calls. A subclass chooses the method.
 
     Under the objective "mlu" every session's maximum rate is a fixed demand, which may overload links.
+    Under "throughput" every session has alpha 0.
     """
 
     def __init__(self, settings: Settings, objective: str = "utility") -> None:
         if objective not in OBJECTIVES:
             raise unknown("objective", objective, OBJECTIVES)
         self._settings, self._has_demands, self._polishes = settings, objective == "mlu", True
+        self._posed = {"mlu": _as_demands, "throughput": _as_throughput}.get(
+            objective, lambda problem: problem
+        )
         self._network: Network | None = None
         self._problem: Problem | None = None
         self._method: Method | None = None
@@ -51,7 +56,7 @@ class Planner(ABC):
         A changed problem is warm-started from the state that the last one left. `network` has the links at
         their full capacities, where the problem's are less.
         """
-        problem, self._network = _as_demands(problem) if self._has_demands else problem, network
+        problem, self._network = self._posed(problem), network
         if not problem.sessions:
             return _idle_plan(problem)
         if self._method is None or problem != self._problem:
@@ -116,14 +121,12 @@ class Planner(ABC):
             for node, first, end in zip(arrays.demand.destinations.tolist(), ends, ends[1:])
         }
         # The caps only undo rounding in the change of units.
-        rates_bps = np.minimum(
-            solution.source_rates * arrays.unit_bps, [s.max_rate_bps for s in problem.sessions]
-        )
+        rates_bps = np.minimum(solution.source_rates * arrays.unit_bps, problem.table.max_rates_bps)
         most_bps = math.inf if self._has_demands else [link.capacity_bps for link in network.links]
         loads_bps = np.minimum(loads * arrays.unit_bps, most_bps)
         return Plan(
             problem,
-            dict(zip([session.name for session in problem.sessions], rates_bps.tolist())),
+            dict(zip(problem.table.names, rates_bps.tolist())),
             dict(zip([link.id for link in network.links], loads_bps.tolist())),
             Splits(network, busy),
             gap,
@@ -139,14 +142,23 @@ class Planner(ABC):
 
 def _as_demands(problem: Problem) -> Problem:
     """No choice of routes changes the load of a host's link, so those are left out."""
-    if lacking := [repr(s.name) for s in problem.sessions if s.max_rate_bps == math.inf]:
+    table = problem.table
+    if lacking := [repr(table.names[f]) for f in np.flatnonzero(table.max_rates_bps == math.inf)]:
         raise InputError(
             f"the objective mlu needs a demand, and session {listing(lacking, 3)} has no max_rate; "
             "give one, or pass --sessions with a traffic matrix or gravity"
         )
-    if problem.interference or any(s.max_delay_seconds < math.inf for s in problem.sessions):
+    if problem.interference or any(s.max_delay_seconds < math.inf for s in table.kinds):
         raise InputError("the objective mlu is for wired links, and for sessions with no max_delay")
     return replace(problem, access_links=()) if problem.access_links else problem
+
+
+def _as_throughput(problem: Problem) -> Problem:
+    table = problem.table
+    kinds = [
+        replace(kind, utility=AlphaFair(getattr(kind.utility, "weight", 1.0), 0)) for kind in table.kinds
+    ]
+    return problem if kinds == list(table.kinds) else replace(problem, sessions=replace(table, kinds=kinds))
 
 
 def _schedules(network: Network, mix: ScheduleMix) -> tuple[Schedule, ...]:

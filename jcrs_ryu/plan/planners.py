@@ -29,7 +29,7 @@ from jcrs_ryu.solver.max_min import ProgressiveFilling, WaterFilling
 from jcrs_ryu.solver.paths.classes import ClassByClass
 from jcrs_ryu.solver.paths.quickest import quickest
 from jcrs_ryu.solver.regions.region import region_of
-from jcrs_ryu.solver.utilisation import FixedDemands, LeastUtilisation
+from jcrs_ryu.solver.utilisation import FixedDemands, least_utilisation
 
 if TYPE_CHECKING:
     from jcrs_ryu.schemes.loading import Scheme
@@ -46,7 +46,7 @@ class JointPlanner(Planner):
     def _start(self, problem: Problem, arrays: ArrayProblem, previous: Method | None) -> Method:
         settings, problem = self._settings, arrays.problem
         if self._has_demands:
-            return LeastUtilisation(arrays)
+            return least_utilisation(arrays, settings.gap)
         if problem.interference:
             if has_classes(problem.sessions):
                 raise InputError("priority and max_delay are for wired links only")
@@ -54,7 +54,7 @@ class JointPlanner(Planner):
                 raise InputError("max-min fairness (alpha inf) is for wired links only; use alpha 8")
             tuning = settings.algorithm == "adaptive"
             return WirelessIteration(arrays, settings.gap, settings.rho, region_of(arrays), tuning, previous)
-        if has_classes(problem.sessions) or problem.sessions[0].priority in problem.queued:
+        if has_classes(problem.table.kinds) or problem.sessions[0].priority in problem.queued:
             check_delays(problem.network, problem.sessions)
             return ClassByClass(arrays)
         if settings.algorithm == "adaptive":
@@ -83,7 +83,7 @@ class EcmpPlanner(Planner):
         routes = self._fixed_routes(problem, arrays)
         if self._has_demands:
             return FixedDemands(arrays, routes)
-        if len({session.priority for session in problem.sessions}) > 1:
+        if len({session.priority for session in problem.table.kinds}) > 1:
             return ClassByClass(arrays, routes)
         if arrays.is_max_min:
             return WaterFilling(arrays, routes, self._settings.gap)
@@ -157,5 +157,5 @@ def check_minimums(problem: Problem) -> None:
 
     A loose gap is enough, because any plan with a finite gap meets them.
     """
-    if any(session.min_rate_bps for session in problem.sessions):
+    if any(session.min_rate_bps for session in problem.table.kinds):
         best_plan(problem, Settings(gap=0.05))

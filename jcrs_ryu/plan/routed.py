@@ -15,7 +15,8 @@ from jcrs_ryu.model.problem import Problem
 from jcrs_ryu.model.session import Session
 from jcrs_ryu.model.units import MBPS
 from jcrs_ryu.plan.plan import Plan
-from jcrs_ryu.solver.arrays import Floats, Ints
+from jcrs_ryu.solver.arrays import Floats, Ints, to_arrays
+from jcrs_ryu.solver.graph.routing import Routing, along_routes
 from jcrs_ryu.solver.path_rates import PathProblem, best_rates
 
 # The method needs a strictly concave utility. These stand in for throughput and for max-min fairness.
@@ -68,23 +69,17 @@ def mean_delay_seconds(plan: Plan, session: Session) -> float:
 
 def mean_delays_seconds(plan: Plan) -> list[float]:
     """Return every session's `mean_delay_seconds`, with one pass over each destination's splits."""
-    network = plan.problem.network
-    if not network.delays_seconds:
-        return [0.0] * len(plan.problem.sessions)
-    onward = {}
-    for destination in {session.destination for session in plan.problem.sessions}:
-        splits, seconds = plan.splits[destination], {destination: 0.0}
-        hops = {node: [network.targets[link] for link, _ in split] for node, split in splits.items()}
-        for node in TopologicalSorter(hops).static_order():
-            parts = zip(splits.get(node, ()), hops.get(node, ()))
-            seconds[node] = sum(
-                share * (network.delays_seconds.get(k, 0.0) + seconds[hop]) for (k, share), hop in parts
-            )
-        onward[destination] = seconds
-    return [
-        mean_delay_seconds(plan, s) if s.name in plan.tunnels else onward[s.destination][s.source]
-        for s in plan.problem.sessions
-    ]
+    problem, network = plan.problem, plan.problem.network
+    if not (network.delays_seconds and problem.sessions):
+        return [0.0] * len(problem.sessions)
+    arrays, delays = to_arrays(problem), np.array([link.delay_seconds for link in network.links])
+    links, shares = zip(*(plan.splits.hops(network.nodes[node]) for node in arrays.demand.destinations))
+    routing = Routing(np.cumsum([0, *map(len, links)]), np.concatenate(links), np.concatenate(shares))
+    seconds: list[float] = along_routes(arrays.graph, arrays.demand, routing, delays, False).tolist()
+    for n, name in enumerate(problem.table.names if plan.tunnels else ()):
+        if name in plan.tunnels:
+            seconds[n] = mean_delay_seconds(plan, problem.sessions[n])
+    return seconds
 
 
 class RoutedProblem:

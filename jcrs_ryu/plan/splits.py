@@ -7,6 +7,8 @@ from functools import lru_cache
 from itertools import groupby
 from operator import itemgetter
 
+import numpy as np
+
 from jcrs_ryu.model.network import Link, Network
 from jcrs_ryu.plan.plan import Share, Split
 from jcrs_ryu.solver.arrays import Floats, Ints, to_graph
@@ -31,12 +33,7 @@ class Splits(Mapping[str, Mapping[str, Split]]):
 
     def __getitem__(self, destination: str) -> Mapping[str, Split]:
         if destination not in self._named:
-            network = self._network
-            # Capacities play no part, so that a change to one reuses the work.
-            self._shortest = self._shortest or _shortest(
-                tuple(network.nodes), tuple((k.id, k.source, k.target, k.weight) for k in network.links)
-            )
-            named = self._shortest.towards(destination)
+            named = self._shortest_paths().towards(destination)
             if destination in self._busy:
                 named = {**named, **self.carrying(destination)}
             self._named[destination] = named
@@ -48,6 +45,24 @@ class Splits(Mapping[str, Mapping[str, Split]]):
             self._carrying[destination] = _named(self._network, self._busy[destination], {})
         return self._carrying.get(destination, {})
 
+    def hops(self, destination: str) -> Hops:
+        """Return one destination's splits as the hops of a `Routing`, with no names."""
+        shortest = self._shortest_paths()
+        links, shares = shortest.hops(destination)
+        if destination not in self._busy:
+            return links, shares
+        (busy_links, busy_shares), tail = self._busy[destination], shortest.graph.tail
+        idle = ~np.isin(tail[links], tail[busy_links], kind="table")
+        return np.concatenate((busy_links, links[idle])), np.concatenate((busy_shares, shares[idle]))
+
+    def _shortest_paths(self) -> _Shortest:
+        # Capacities play no part, so that a change to one reuses the work.
+        self._shortest = self._shortest or _shortest(
+            tuple(self._network.nodes),
+            tuple((k.id, k.source, k.target, k.weight) for k in self._network.links),
+        )
+        return self._shortest
+
     def __iter__(self) -> Iterator[str]:
         return iter(self._network.nodes)
 
@@ -57,15 +72,17 @@ class Splits(Mapping[str, Mapping[str, Split]]):
 
 class _Shortest:
     def __init__(self, network: Network) -> None:
-        self._network, self._graph = network, to_graph(network)
+        self._network, self.graph = network, to_graph(network)
         self._index = {node: position for position, node in enumerate(network.nodes)}
         self._named: dict[str, Mapping[str, Split]] = {}
         self._seen: dict[object, Split] = {}
 
+    def hops(self, destination: str) -> Hops:
+        return ecmp_routing_to(self.graph, self._index[destination])[1:]
+
     def towards(self, destination: str) -> Mapping[str, Split]:
         if destination not in self._named:
-            _, links, shares = ecmp_routing_to(self._graph, self._index[destination])
-            self._named[destination] = _named(self._network, (links, shares), self._seen)
+            self._named[destination] = _named(self._network, self.hops(destination), self._seen)
         return self._named[destination]
 
 

@@ -11,12 +11,12 @@ from jcrs_ryu.report.plotting import figure, literal
 _MOST_LABELS = 60
 
 
-def draw(file: Path, plan: dict[str, Any], positions: dict[str, Any]) -> None:
-    """Draw the JSON document of `jcrs solve`. If any node has no position, all are laid out by forces."""
+def draw(file: Path, links: list[dict[str, Any]], rates_bps: list[float], positions: dict[str, Any]) -> None:
+    """Draw the links of `jcrs solve --json`. If any node has no position, all are laid out by forces."""
     import matplotlib
     import networkx
 
-    graph = networkx.Graph((link["source"], link["target"]) for link in plan["links"])
+    graph = networkx.Graph((link["source"], link["target"]) for link in links)
     if not all(positions[node] for node in graph):
         # networkx needs SciPy for larger graphs, and for better layouts.
         positions = (
@@ -30,7 +30,7 @@ def draw(file: Path, plan: dict[str, Any], positions: dict[str, Any]) -> None:
         Counter[tuple[str, str]](),
     )
     with figure(file, 1, 1, (9, 6)) as (drawn, (axes,)):
-        for link in sorted(plan["links"], key=lambda link: link["load_bps"]):
+        for link in sorted(links, key=lambda link: link["load_bps"]):
             use, ends = link["load_bps"] / link["capacity_bps"], (link["source"], link["target"])
             seen[ends] += 1
             arrow = {
@@ -45,8 +45,7 @@ def draw(file: Path, plan: dict[str, Any], positions: dict[str, Any]) -> None:
         box = {"boxstyle": "round", "facecolor": "white", "edgecolor": "#555555"}
         for node in graph if small else ():
             axes.text(*positions[node], literal(node), ha="center", va="center", bbox=box, zorder=5)
-        total_mbps = sum(session["rate_bps"] for session in plan["sessions"]) / 1e6
-        axes.set_title(f"{len(plan['sessions'])} sessions, {total_mbps:,.1f} Mbit/s in all")
+        axes.set_title(f"{len(rates_bps)} sessions, {sum(rates_bps) / 1e6:,.1f} Mbit/s in all")
         axes.set_axis_off()
         drawn.colorbar(
             matplotlib.cm.ScalarMappable(cmap=colours), ax=axes, shrink=0.5, label="load over capacity"

@@ -112,20 +112,20 @@ def to_graph(network: Network, unit_bps: float = 1.0) -> Graph:
 
 def to_arrays(problem: Problem) -> ArrayProblem:
     """Return the problem as scaled arrays. It must have at least one session."""
-    sessions = problem.sessions
+    sessions = problem.table
     graph = to_graph(problem.network)
     index = {node: position for position, node in enumerate(problem.network.nodes)}
-    source = _ints([index[session.source] for session in sessions])
-    target = _ints([index[session.destination] for session in sessions])
+    ends = _ints([index[end] for end in sessions.ends])
+    source, target = ends[sessions.source], ends[sessions.destination]
     receiving = np.bincount(target)
     destinations, column = np.flatnonzero(receiving), np.cumsum(receiving > 0)[target] - 1
 
     # Cap each rate at the capacity out of its source and into its destination, to keep the dual bound finite.
     capacity_out = np.bincount(graph.tail, graph.capacity, len(index))
     capacity_in = np.bincount(graph.head, graph.capacity, len(index))
-    min_bps = _floats([session.min_rate_bps for session in sessions])
+    min_bps = sessions.column(lambda session: session.min_rate_bps)
     ceiling_bps = np.minimum(capacity_out[source], capacity_in[target])
-    max_bps = np.minimum(_floats([session.max_rate_bps for session in sessions]), ceiling_bps)
+    max_bps = np.minimum(sessions.max_rates_bps, ceiling_bps)
     max_bps = np.maximum(max_bps, min_bps)
 
     fair_bps = np.minimum(
@@ -134,10 +134,10 @@ def to_arrays(problem: Problem) -> ArrayProblem:
     guess_bps = np.clip(fair_bps / 2, min_bps, max_bps)
     unit_bps = _geometric_mean(guess_bps)
 
-    utilities = [session.utility for session in sessions]
-    alpha = _floats([u.alpha if type(u) is AlphaFair else CUSTOM for u in utilities])
-    weight = _floats([u.weight if type(u) is AlphaFair else 0 for u in utilities])
+    alpha = sessions.column(lambda s: s.utility.alpha if type(s.utility) is AlphaFair else CUSTOM)
+    weight = sessions.column(lambda s: s.utility.weight if type(s.utility) is AlphaFair else 0)
     custom_at = np.flatnonzero(alpha == CUSTOM).tolist()
+    utilities = {f: sessions.kinds[sessions.kind[f]].utility for f in custom_at}
     # Under max-min fairness only the weights' ratios matter, and any exponent scales them alike.
     exponent = np.where(alpha < math.inf, alpha, 0)
     marginals = weight * (guess_bps / MBPS) ** -exponent / MBPS
@@ -167,7 +167,8 @@ def _grouped(keys: Ints, count: int) -> tuple[Ints, Ints]:
     """Return where each key's run starts, and the indices sorted by key."""
     starts = np.zeros(count + 1, np.int64)
     np.cumsum(np.bincount(keys, minlength=count), out=starts[1:])
-    return starts, np.argsort(keys, kind="stable")
+    # NumPy sorts small integers by radix.
+    return starts, np.argsort(keys.astype(np.min_scalar_type(count)), kind="stable")
 
 
 def _ints(values: list[int]) -> Ints:

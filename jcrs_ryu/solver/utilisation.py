@@ -11,13 +11,24 @@ from jcrs_ryu.solver.arrays import ArrayProblem, Floats
 from jcrs_ryu.solver.graph.fixed import FixedRoutes
 from jcrs_ryu.solver.graph.paths import cheapest_prices
 from jcrs_ryu.solver.graph.routing import Routing, propagate
-from jcrs_ryu.solver.loop.iteration import Solution
+from jcrs_ryu.solver.loop.iteration import Method, Solution
 from jcrs_ryu.solver.parametric.ascent import Ascent, RoundingError
+from jcrs_ryu.solver.shifting.method import GradientProjection
 
 _TOO_WIDE = "the capacities or the demands differ too widely to be solved exactly"
 _EXACT_GAP, _MOST_SLOTS = 1e-6, 200_000
 # The basis heads this far inside a bound, since rounding could block a move along the very edge.
 _INSIDE = 1 - 1e-10
+# Beyond this many links × destinations, the pivots take longer than gradient projection does.
+_MOST_EXACT_PAIRS = 30_000
+
+
+def least_utilisation(arrays: ArrayProblem, target_gap: float) -> Method:
+    """Return the quicker method that can certify the gap."""
+    links, _, destinations, _ = arrays.shape
+    if links * destinations > _MOST_EXACT_PAIRS and target_gap > _EXACT_GAP:
+        return GradientProjection(arrays, _demands(arrays), target_gap)
+    return LeastUtilisation(arrays)
 
 
 class LeastUtilisation:
@@ -127,4 +138,4 @@ def _run(ascent: Ascent) -> Floats | None:
 
 def _demands(arrays: ArrayProblem) -> Floats:
     """The arrays' own maximum rates are capped by the capacities."""
-    return np.array([session.max_rate_bps / arrays.unit_bps for session in arrays.problem.sessions])
+    return arrays.problem.table.max_rates_bps / arrays.unit_bps

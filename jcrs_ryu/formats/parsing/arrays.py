@@ -6,7 +6,7 @@ import io
 import math
 
 from jcrs_ryu.formats.assumptions import note
-from jcrs_ryu.formats.parsing.table import Table
+from jcrs_ryu.formats.parsing.table import Table, require_few_demands
 from jcrs_ryu.model.errors import InputError, listing
 
 MAGIC = b"\x93NUMPY"
@@ -48,4 +48,5 @@ def parse(data: bytes, file: str) -> Table:
     if len(series) > 1:
         note(file, f"this is the first of the file's {len(series)} matrices; `jcrs replay` takes all")
     first = series[0].astype(int) if array.dtype.kind == "b" else series[0]
+    require_few_demands(numpy.count_nonzero(first) - size, file)
     return Table(file, [(f"{file}: row {n}", list(map(str, row))) for n, row in enumerate(first)])

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import difflib
-from collections.abc import Callable, Collection, Mapping
+from collections.abc import Collection, Mapping
 from typing import NamedTuple
 
 from jcrs_ryu.formats.assumptions import note, with_unit
@@ -70,7 +70,7 @@ def has_both_ends(table: Table) -> bool:
 
 def read(table: Table, columns: Columns) -> list[Record]:
     """Return each row's place and fields. The table's first row is its header."""
-    fields_of, found = reader(table, columns), []
+    fields_of, found = Reader(table, columns), []
     for place, cells in table.rows[1:]:
         if cells != table.rows[0][1]:  # As where files were joined.
             with located(place):
@@ -78,34 +78,43 @@ def read(table: Table, columns: Columns) -> list[Record]:
     return found
 
 
-def reader(table: Table, columns: Columns) -> Callable[[list[str]], dict[str, str]]:
-    """Return a function that gives the fields of a row under the table's header.
+class Reader:
+    """A function that gives the fields of a row under a table's header. `names` are the columns' own.
 
     A bare number takes the unit from its row's `unit` column, its header or the title, in that order.
     """
-    place, header = table.rows[0]
-    with located(place):
-        names, units = _columns(header, columns, table)
-    numeric = {*columns.rates, *columns.times, *columns.numbers}
-    used = [(n, name, name in numeric, units[n]) for n, name in enumerate(names) if name in columns.names]
-    unnamed = [n for n, name in enumerate(names) if not name]
-    unit_column = names.index("unit") if "unit" in names else None
 
-    def fields_of(cells: list[str]) -> dict[str, str]:
+    def __init__(self, table: Table, columns: Columns) -> None:
+        place, header = table.rows[0]
+        with located(place):
+            self.names, units = _columns(header, columns, table)
+        self._table, self._rates = table, columns.rates
+        numeric = {*columns.rates, *columns.times, *columns.numbers}
+        self._used = [
+            (n, name, name in numeric, units[n]) for n, name in enumerate(self.names) if name in columns.names
+        ]
+        self._unnamed = [n for n, name in enumerate(self.names) if not name]
+        self._unit_column = self.names.index("unit") if "unit" in self.names else None
+
+    def __call__(self, cells: list[str]) -> dict[str, str]:
+        """Return one row's fields."""
+        names, table = self.names, self._table
         if table.delimiter == SPACES and len(cells) > len(names) and names[-1] in REMARKS:
             cells = cells[: len(names)]
         cells = cells + [""] * (len(names) - len(cells))
-        for n in (n for n in (*unnamed, *range(len(names), len(cells))) if cells[n]):
+        for n in (n for n in (*self._unnamed, *range(len(names), len(cells))) if cells[n]):
             raise InputError(f"the value {cells[n]!r} in column {n + 1} has no header")
-        own = "" if unit_column is None or not cells[unit_column] else _unit(cells[unit_column])
+        own = (
+            ""
+            if self._unit_column is None or not cells[self._unit_column]
+            else _unit(cells[self._unit_column])
+        )
         record = {}
-        for n, name, is_numeric, unit in used:
+        for n, name, is_numeric, unit in self._used:
             if cell := cells[n]:
-                unit = own if own and name in columns.rates else unit
+                unit = own if own and name in self._rates else unit
                 record[name] = with_unit(table.number(cell), unit) if is_numeric else cell
         return record
-
-    return fields_of
 
 
 def _ends(header: list[str]) -> tuple[str, str]:

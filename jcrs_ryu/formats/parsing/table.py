@@ -15,6 +15,7 @@ from jcrs_ryu.formats.assumptions import is_bare
 from jcrs_ryu.formats.parsing.labels import rate_unit, time_unit
 from jcrs_ryu.formats.text import lines_of
 from jcrs_ryu.model.errors import InputError
+from jcrs_ryu.model.scenario import MAX_SESSIONS
 
 Row = tuple[str, list[str]]
 
@@ -90,7 +91,7 @@ def parse(text: str, file: str) -> Table:
     """Return the text as a table."""
     text = re.sub(r"\Asep=.\n", "\n", text)
     if text.count("\n") > MAX_ROWS:
-        require_few_rows(sum(1 for line in text.split("\n") if line.strip(" ,;\t|")), file)
+        require_few_rows(sum(1 for _ in islice(re.finditer(r"[^\n ,;\t|].*", text), MAX_ROWS + 1)), file)
     delimiter = _delimiter(text)
     comments: list[Row] = []
     rows = list(_rows(io.StringIO(text), delimiter, file, comments))
@@ -110,7 +111,7 @@ def _rows(lines: Iterable[str], delimiter: str, file: str, comments: list[Row]) 
     for number, cells in _by_spaces(lines) if delimiter == SPACES else _by_delimiter(lines, delimiter, file):
         if not any(cells):
             continue
-        mark = _COMMENT.match(cells[0])
+        mark = cells[0][:1] in "#%/ \t" and _COMMENT.match(cells[0])
         # Among delimiters, "#" can be a column's header and "#1" a name.
         if not mark or not (delimiter == SPACES or width(cells) == 1 or cells[0][mark.end() :][:1] == " "):
             has_begun = True
@@ -127,6 +128,12 @@ def require_few_rows(count: int, origin: str) -> None:
             f"{origin}: the table has over {MAX_ROWS:,} rows, which is the limit; "
             "add it up to one row for each pair of nodes, or give a time series to `jcrs replay`"
         )
+
+
+def require_few_demands(count: int, origin: str) -> None:
+    """Raise InputError if a matrix has more entries that are not zero than there may be sessions."""
+    if count > MAX_SESSIONS:
+        raise InputError(f"{origin}: the matrix has over {MAX_SESSIONS:,} entries, which is the limit")
 
 
 def _delimiter(text: str) -> str:
@@ -158,7 +165,7 @@ def _by_delimiter(lines: Iterable[str], delimiter: str, file: str) -> Iterator[t
     reader = csv.reader(lines, delimiter=delimiter, skipinitialspace=True, strict=False)
     try:
         for row in reader:
-            yield reader.line_num, [cell.strip() for cell in row]
+            yield reader.line_num, [*map(str.strip, row)]
     except csv.Error as error:
         raise InputError(f"{file}:{reader.line_num}: this is not CSV: {error}") from None
 

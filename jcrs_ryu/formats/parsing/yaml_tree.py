@@ -94,17 +94,24 @@ class Item:
         return {key: item.text() for key, item in self.mapping(keys).items()}
 
 
-class _BoundedLoader(yaml.BaseLoader):
+# libyaml's parser is ten times faster, and most builds of PyYAML have it. Its composer has no limits.
+_Parser: Any = yaml.CBaseLoader if yaml.__with_libyaml__ else yaml.BaseLoader
+
+
+class _BoundedLoader(_Parser, yaml.composer.Composer):
     """A loader that limits nesting and aliases. An alias counts as all the values that it expands to."""
+
+    get_single_node = yaml.composer.Composer.get_single_node
 
     def __init__(self, text: str) -> None:
         super().__init__(text)
+        yaml.composer.Composer.__init__(self)
         self._depth = self._values = self._repeated = 0
         self._sizes: dict[str, int] = {}
         self._open: list[str | None] = []
 
     def compose_node(self, parent: Any, index: Any) -> Any:
-        event, before = self.peek_event(), self._values  # type: ignore[no-untyped-call]
+        event, before = self.peek_event(), self._values
         size = self._sizes.get(event.anchor or "", 1) if isinstance(event, yaml.AliasEvent) else 1
         self._depth, self._values, self._repeated = self._depth + 1, before + size, self._repeated + size - 1
         is_endless = isinstance(event, yaml.AliasEvent) and event.anchor in self._open

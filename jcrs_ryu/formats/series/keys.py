@@ -60,9 +60,7 @@ def unnamed_keys(size: int, scenario: Scenario, origin: str) -> np.ndarray:
 
 def unit_bps(numbers: Floats, scenario: Scenario, origin: str, hints: Hints, usual: str) -> float:
     """Return the size of the unit that these numbers are taken to have."""
-    return parse_rate(
-        f"1 {demand_unit(map(repr, numbers.tolist()), scenario, origin, hints, usual) or usual}"
-    )
+    return parse_rate(f"1 {demand_unit(numbers, scenario, origin, hints, usual) or usual}")
 
 
 def matrices(

@@ -31,7 +31,7 @@ def read(headed: Table, body: Iterable[Row], scenario: Scenario, hints: Hints) -
     """Return the series in the rows below a table's header."""
     (place, header), spool = headed.rows[0], tempfile.TemporaryFile()  # noqa: SIM115
     columns, keys, size_bps = times.columns_in(header), Keys(scenario), 0.0
-    rows, fields_of = iter(body), records.reader(times.without_times(headed), COLUMNS)
+    rows, fields_of = iter(body), records.Reader(times.without_times(headed), COLUMNS)
     numbers: dict[str, int] = {}
     counts: list[int] = []
     is_grouped, last = True, 0

@@ -2,14 +2,16 @@
 
 from __future__ import annotations
 
-from jcrs_ryu.formats.assumptions import USUAL_UNIT, Hints, demand_unit, is_bare, note, with_unit
-from jcrs_ryu.formats.fields import SESSION_FIELDS, node_namer, with_sessions
+from itertools import islice
+
+from jcrs_ryu.formats.assumptions import USUAL_UNIT, Hints, note
+from jcrs_ryu.formats.fields import SESSION_FIELDS, node_namer
 from jcrs_ryu.formats.parsing import matrix, records
-from jcrs_ryu.formats.parsing.table import SPACES, Table, is_number, width
-from jcrs_ryu.formats.traffic.demands import DemandEntry, with_demands
+from jcrs_ryu.formats.parsing.table import SPACES, Table, is_number, require_few_demands, width
+from jcrs_ryu.formats.traffic.demands import with_demands
 from jcrs_ryu.formats.traffic.times import first_matrix
 from jcrs_ryu.model.errors import InputError, listing
-from jcrs_ryu.model.scenario import Scenario
+from jcrs_ryu.model.scenario import MAX_SESSIONS, Scenario
 
 _DEMANDS = ("demand", "max", "rate", "traffic", "bandwidth", "bw", "volume", "value")
 COLUMNS = records.Columns(
@@ -39,7 +41,7 @@ def read(table: Table, scenario: Scenario, hints: Hints) -> Scenario:
     if found:
         return _with_matrix(found, scenario, hints)
     if headed:
-        return _with_list(records.read(first_matrix(headed), COLUMNS), table.origin, scenario, hints)
+        return _with_list(first_matrix(headed), scenario, hints)
     if found_in := _unnamed(table, scenario):
         return _with_matrix(found_in[0], scenario, hints, found_in[1])
     body = table.rows[table.body_index() :]
@@ -48,7 +50,7 @@ def read(table: Table, scenario: Scenario, hints: Hints) -> Scenario:
     if width(first) in (2, 3) and all(name_of(cell) in known for cell in first[:2]) and not is_matrix:
         header = ["source", "destination", "demand"][: width(first)]
         note(table.origin, f"there is no header, so the columns are read as {', '.join(header)}")
-        return _with_list(records.read(table.under(header), COLUMNS), table.origin, scenario, hints)
+        return _with_list(table.under(header), scenario, hints)
     size = len(scenario.terminals or scenario.nodes)
     shape = (
         f"{len(rows)} by {width(rows[0][1])} numbers" if (rows := matrix.numbers_in(table)) else "no demands"
@@ -59,28 +61,19 @@ def read(table: Table, scenario: Scenario, hints: Hints) -> Scenario:
     )
 
 
-def _with_list(rows: list[records.Record], origin: str, scenario: Scenario, hints: Hints) -> Scenario:
-    """A demand of zero makes no session, as in a matrix."""
-    if not rows:
-        raise InputError(f"{origin}: the file holds no demands, only a header")
-    idle = {
-        place
-        for place, row in rows
-        if is_bare(rate := row.get("max_rate", "").partition(" ")[0]) and not float(rate)
-    }
-    if idle:
-        note(origin, f"{len(idle)} rows have a demand of zero, and make no session")
-    unit = demand_unit(
-        (row.get(key, "") for _, row in rows for key in COLUMNS.rates), scenario, origin, hints
-    )
-    for _, row in rows if unit else ():
-        row.update({key: with_unit(row[key], unit) for key in COLUMNS.rates if key in row})
-    return with_sessions(scenario, [row for row in rows if row[0] not in idle])
+def _with_list(headed: Table, scenario: Scenario, hints: Hints) -> Scenario:
+    from jcrs_ryu.formats.traffic.session_list import sessions_in  # It loads NumPy.
+
+    return scenario.with_sessions(sessions_in(headed, COLUMNS, scenario, hints))
 
 
 def _with_matrix(found: matrix.Matrix, scenario: Scenario, hints: Hints, unit: str = USUAL_UNIT) -> Scenario:
-    demands = [DemandEntry(*entry) for entry in found.entries()]
-    return with_demands(scenario, demands, found.table.origin, hints, unit)
+    filled = (cell for _, cells in found.rows for cell in cells[1:] if cell.strip("0.,eE+-–—"))
+    if len(found.rows) * len(found.columns) > MAX_SESSIONS:
+        require_few_demands(
+            sum(1 for _ in islice(filled, 2 * MAX_SESSIONS)) - len(found.rows), found.table.origin
+        )
+    return with_demands(scenario, list(found.entries()), found.table.origin, hints, unit)
 
 
 def _unnamed(table: Table, scenario: Scenario) -> tuple[matrix.Matrix, str] | None:

@@ -2,18 +2,18 @@
 
 from __future__ import annotations
 
-import math
 from functools import partial
 
 import numpy as np
 
 from jcrs_ryu.solver.adaptive import reference
+from jcrs_ryu.solver.adaptive.sources import send
 from jcrs_ryu.solver.adaptive.state import State, Steps
-from jcrs_ryu.solver.arrays import CUSTOM, ArrayProblem, Floats, Graph, Ints, SessionArrays
+from jcrs_ryu.solver.arrays import ArrayProblem, Floats, Graph, Ints, SessionArrays
 from jcrs_ryu.solver.compilation.barrier import has_two_cores, run_threads, wait_at
 from jcrs_ryu.solver.compilation.jit import compiled, runs_in_python
 from jcrs_ryu.solver.compilation.simd import SIMD_WIDTH, Table, if_positive, larger, load, splat, store, total
-from jcrs_ryu.solver.updates.congestion import alpha_fair_rate, update_custom_rates
+from jcrs_ryu.solver.updates.congestion import update_custom_rates
 
 # A rate that decays for ever would reach the denormal floats, which are many times slower.
 _NEGLIGIBLE = 1e-20
@@ -77,57 +77,18 @@ def _run_thread(
     barrier: Ints,
 ) -> None:
     """Run one thread's share of the links, sessions and nodes. Each thread sums its own imbalance table."""
-    links, sessions, nodes = len(graph.tail), len(wanted), len(state.virtual_queues)
+    links, nodes = len(graph.tail), len(state.virtual_queues)
     imbalance = state.other_imbalance if thread else state.imbalance
-    width, all_log = imbalance.shape[1], True
-    for f in range(sessions):
-        all_log &= demand.alpha[f] == 1
-    points = np.empty((max(_BLOCK_PAIRS // width, 1), width), imbalance.dtype)
-    own = slice(thread * sessions // threads, (thread + 1) * sessions // threads)
-    source, column, sizes, rates, wanted = (
-        demand.source[own],
-        demand.column[own],
-        steps.source[own],
-        state.source_rates[own],
-        wanted[own],
-    )
-    weight, alpha, low, high = (
-        demand.weight[own],
-        demand.alpha[own],
-        demand.min_rate[own],
-        demand.max_rate[own],
-    )
-    centres, own_links = (
-        np.empty_like(wanted),
-        range(thread * links // threads, (thread + 1) * links // threads),
-    )
+    points = np.empty((max(_BLOCK_PAIRS // imbalance.shape[1], 1), imbalance.shape[1]), imbalance.dtype)
+    own_links = range(thread * links // threads, (thread + 1) * links // threads)
+    own_nodes = range(thread * nodes // threads, (thread + 1) * nodes // threads)
+    own_sessions = range(thread * len(wanted) // threads, (thread + 1) * len(wanted) // threads)
     for _ in range(count):
         imbalance.fill(0)
         _route(graph, steps, state, own_links, imbalance, points, relaxation, tolerance)
-        for f in range(len(rates)):
-            centres[f] = rates[f] - sizes[f] * state.virtual_queues[source[f], column[f]]
-        for f in range(len(rates) if all_log else 0):
-            # The usual case, free of branches so that it vectorises.
-            pull = sizes[f] * weight[f]
-            half_sum = (abs(centres[f]) + math.sqrt(centres[f] * centres[f] + 4 * pull)) / 2
-            wanted[f] = half_sum if centres[f] > 0 else pull / half_sum
-        for f in range(0 if all_log else len(rates)):
-            if alpha[f] != CUSTOM:
-                wanted[f] = alpha_fair_rate(
-                    weight[f], alpha[f], -centres[f] / sizes[f], 1 / sizes[f], wanted[f]
-                )
-        for f in range(len(rates)):
-            wanted[f] = min(max(wanted[f], low[f]), high[f])
-            imbalance[source[f], column[f]] += 2 * wanted[f] - rates[f]
-            rates[f] = wanted[f] + (relaxation - 1) * (wanted[f] - rates[f]) + 1e-100
+        send(demand, steps, state, own_sessions, wanted, imbalance, relaxation)
         wait_at(barrier, threads)
-        _update_queues(
-            steps,
-            state,
-            range(thread * nodes // threads, (thread + 1) * nodes // threads),
-            threads,
-            relaxation,
-        )
+        _update_queues(steps, state, own_nodes, threads, relaxation)
         wait_at(barrier, threads)
 
 

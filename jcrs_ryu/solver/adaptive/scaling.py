@@ -177,7 +177,7 @@ def _scale_sessions(
         if alpha == 1:
             marginals[f] = demand.weight[f] / rate
         elif alpha >= 0:
-            marginals[f] = demand.weight[f] * rate**-alpha
+            marginals[f] = demand.weight[f] * (rate**-alpha if alpha else 1.0)
         price = max(marginals[f], state.virtual_queues[node, d])
         size, old = (
             _SESSION_STEP_GAIN

@@ -8,9 +8,9 @@ from __future__ import annotations
 from typing import NamedTuple
 
 import numpy as np
-from numpy.typing import DTypeLike
+from numpy.typing import DTypeLike, NDArray
 
-from jcrs_ryu.solver.arrays import ArrayProblem, Floats
+from jcrs_ryu.solver.arrays import CUSTOM, ArrayProblem, Floats
 from jcrs_ryu.solver.compilation.simd import Table, table
 
 
@@ -35,6 +35,8 @@ class Steps(NamedTuple):
     """A step size for each r, x and λ. The first two are multiplied by a destination's `balance`, 1/ρ.
 
     `hop_cost[0, destination]` is charged on every link, so that a free detour or cycle is not optimal.
+    `cell` is the place of each session's λ in the flattened table. `common_alpha[0]` is the sessions' alpha if
+    they have the same.
     """
 
     link: Table
@@ -42,6 +44,8 @@ class Steps(NamedTuple):
     queue: Table
     hop_cost: Table
     balance: Floats
+    cell: NDArray[np.uint64]
+    common_alpha: Floats
 
 
 def empty_state(arrays: ArrayProblem, dtype: DTypeLike) -> State:
@@ -55,4 +59,8 @@ def empty_steps(arrays: ArrayProblem, dtype: DTypeLike) -> Steps:
     """Return steps of zero and a balance of 1, for `scaling.rescale` to fill in."""
     links, nodes, columns, sessions = arrays.shape
     link, queue, hop_cost = (table(rows, columns, dtype) for rows in (links, nodes, 1))
-    return Steps(link, np.zeros(sessions), queue, hop_cost, np.ones(columns))
+    cell, alpha = arrays.demand.source * queue.shape[1] + arrays.demand.column, arrays.demand.alpha
+    common_alpha = alpha[:1] if (alpha == alpha[0]).all() else np.array([CUSTOM])
+    return Steps(
+        link, np.zeros(sessions), queue, hop_cost, np.ones(columns), cell.astype(np.uint64), common_alpha
+    )

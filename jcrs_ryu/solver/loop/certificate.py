@@ -61,3 +61,28 @@ def check_minimums(
         "need have too little capacity; lower a min_rate or add capacity",
         names,
     )
+
+
+def check_room(
+    arrays: ArrayProblem,
+    link_prices: Floats,
+    path_prices: Callable[[Floats], Floats],
+    capacity_value: Callable[[Floats], float],
+) -> None:
+    """Raise InfeasibleError if the minimums fill links that another session cannot do without.
+
+    From alpha 1 on, no rate is infinitely bad. So such a problem has no optimum, and its gap never closes.
+    """
+    demand, names = arrays.demand, arrays.problem.table.names
+    for cut in (0.5, 0.1):
+        dearest = 1.0 * (link_prices > cut * link_prices.max())
+        crossings = path_prices(dearest)
+        starved = np.flatnonzero((crossings > 0) & (demand.min_rate == 0) & (demand.alpha >= 1))
+        if len(starved) and demand.min_rate @ crossings > capacity_value(dearest) * (1 - MIN_RATE_TOLERANCE):
+            filling = [names[f] for f in np.flatnonzero(crossings * demand.min_rate)]
+            raise InfeasibleError(
+                f"the minimum rates of session {listing(map(repr, filling))} fill the links that session "
+                f"{listing(repr(names[f]) for f in starved)} must cross, and leave it nothing; "
+                "lower a min_rate or add capacity",
+                filling,
+            )

@@ -155,6 +155,7 @@ class Iteration(ABC):
         """
         for prices in (np.maximum(link_prices - self._last_prices, 0), link_prices):
             certificate.check_minimums(arrays, prices, self._path_prices, self._capacity_value)
+        certificate.check_room(arrays, link_prices, self._path_prices, self._capacity_value)
         self._last_prices = link_prices
 
     @abstractmethod

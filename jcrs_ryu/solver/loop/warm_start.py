@@ -51,6 +51,6 @@ def _names(arrays: ArrayProblem) -> list[Sequence[str]]:
     return [
         network.nodes,
         [link.id for link in network.links],
-        [session.name for session in arrays.problem.sessions],
+        list(arrays.problem.table.names),
         [network.nodes[node] for node in arrays.demand.destinations],
     ]

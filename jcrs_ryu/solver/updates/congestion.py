@@ -119,7 +119,7 @@ def _alpha_fair_totals(demand: SessionArrays, rates: Floats) -> tuple[float, flo
             value += weight * np.log(rates[f])
             spend += weight
         elif alpha != CUSTOM:
-            term = weight * rates[f] ** (1 - alpha)
+            term = weight * (rates[f] ** (1 - alpha) if alpha else rates[f])
             value += term / (1 - alpha)
             spend += term
     return value, spend

@@ -1,0 +1,1 @@
+"""The least maximum utilisation of a large network, by gradient projection."""
