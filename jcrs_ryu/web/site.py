@@ -29,7 +29,7 @@ _HEADERS = {
 class _Name(PathConverter):
     """The rest of a path, even if it starts with a slash."""
 
-    regex = ".+?"
+    regex, part_isolating = ".+?", False
 
 
 def create(store: ConfigStore, token: str | None, agent_token: str | None = None) -> Flask:

@@ -11,6 +11,8 @@ from typing import Callable, NamedTuple
 import networkx as nx
 
 from jcrs_ryu.formats.changes import fields_of
+from jcrs_ryu.model.denial import Denial
+from jcrs_ryu.model.selectors import Selectors
 from testkit import packets
 from testkit.faults.schedule import TWIN_WEIGHTS, TWINS
 from testkit.faults.world import RENUMBERED_SECONDS, REPORTED_SECONDS, UNREPORTED_SECONDS
@@ -210,8 +212,36 @@ def _reload(world, _, fault):
     _rebase(world, [])
 
 
-def _rebase(world, extra):
-    world.rig.scenario = world.schedule.scenario(extra)
+def _deny(world, _, fault):
+    """A reload that denies a code point which nothing else uses, and then the first scenario again."""
+    denial = Denial(*map(str, world.schedule.hosts[:2]), Selectors(dscp=40))
+    _rebase(world, [], (denial,))
+    yield fault.seconds
+    _rebase(world, [])
+
+
+def _stale_roles(world, dpid, fault):
+    """The switch refuses every claim of a role, as BOFUSS may."""
+    switch = world.rig.switches[dpid]
+    switch.limits = replace(switch.limits, roles="stale")
+    yield fault.seconds
+    switch.limits = replace(switch.limits, roles=True)
+
+
+def _chatter(world, index, fault):
+    """A host sends so many ARP requests at once that its port is muted, and is then unheard for a while."""
+    host = world.hosts[index]
+    if world.is_plugged(host):
+        world.doubt(host, [host.place[0]], UNREPORTED_SECONDS)
+        for _ in range(1100):
+            world.rig.switches[host.place[0]].forward(
+                packets.arp(host.mac, host.address, host.address, host.mac), host.place[1]
+            )
+    yield fault.seconds
+
+
+def _rebase(world, extra, deny=()):
+    world.rig.scenario = replace(world.schedule.scenario(extra), deny=deny)
     world.rig.store.rebase(world.rig.scenario)
 
 
@@ -249,6 +279,8 @@ KINDS = {
     "renumber": Kind(_renumber, "switch", tuple(range(8))),
     "stale counters": Kind(_holding("counter age"), "switch", (2, 5)),
     "unparsable": Kind(_holding("unparsable"), "switch"),
+    "stale roles": Kind(_stale_roles, "switch"),
+    "chatter": Kind(_chatter, "host"),
     "blip": Kind(_blip, "host"),
     "false down": Kind(_false_down, "host"),
     "idle flap": Kind(_idle_flap, "host", (1, 0.2)),
@@ -257,6 +289,7 @@ KINDS = {
     "churn": Kind(_churn, "host", (10, 10, 10, 40, 40, 300)),
     "weight": Kind(_weight, "controller"),
     "reload": Kind(_reload, "controller"),
+    "deny": Kind(_deny, "controller"),
     "restart": Kind(_restart, "controller", (0.2, 1, 4)),
     "slow solver": Kind(_holding("solve seconds"), "controller", (1, 0.3, 3)),
     "failing solver": Kind(_holding("raising"), "controller"),

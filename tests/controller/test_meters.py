@@ -68,7 +68,7 @@ def test_a_meter_follows_a_change_of_its_burst_or_its_frames_only_if_that_is_lar
     def limit(flows, frame_bits):
         sessions, mixes = {tag: Rate(bits=10 * frame_bits, packets=10)}, {tag: Mix(flows)}
         measured = Measurements(sessions=sessions, demand_bps={tag: math.inf}, mixes=mixes)
-        return meters.enforce(view, {tag: Allowance(Standing.SHARE, 8e6, 10e6)}, measured, 0).limits[tag]
+        return meters.enforce(view, {tag: Allowance(Standing.SHARE, 8e6)}, measured, 0).limits[tag]
 
     assert limit(1, 12_000) == limit(1, 11_900)
     assert (limit(8, 6000).burst_bits, limit(8, 6000).packet_bits) == (320_000, 6000)
@@ -102,7 +102,7 @@ def test_while_a_meter_drops_it_is_raised_by_much_at_once_and_else_changed_when_
 def test_sessions_beyond_a_switchs_meters_are_named():
     view = view_of(["source: 1, destination: 2", "source: 1, destination: 3"], Limits(meters=1))
     result = Meters().enforce(
-        view, dict.fromkeys(view.by_tag, Allowance(Standing.SHARE, 5e6, 10e6)), Measurements(), 0
+        view, dict.fromkeys(view.by_tag, Allowance(Standing.SHARE, 5e6)), Measurements(), 0
     )
     assert list(result.limits) == list(view.by_tag)[:1]
     assert "no meter is left for session 1->3" in result.warnings[0]

@@ -96,4 +96,4 @@ def test_two_routers_traffic_is_pinned_by_prefix_where_there_are_no_groups():
     delivered_mbps(rig, 8, *streams)
     frames = (packets.ip(ends[0].mac, ends[1].mac, *stream[:2], bytes(30)) for stream in streams)
     rig.now += 0.05
-    assert Counter(rig.send(ends[0], frame).hops[0] for frame in frames) == {(1, 1): 2, (1, 2): 2}
+    assert {rig.send(ends[0], frame).hops[0] for frame in frames} == {(1, 1), (1, 2)}

@@ -51,7 +51,7 @@ def test_each_profile_carries_what_it_can_and_the_log_says_what_it_cannot(name, 
     mbps = 8 if not limits.meters else 5.7 if limits.groups else 3.8
     assert rates["1", "4"] == pytest.approx(mbps, rel=0.04)
     assert not limits.meters or (rates[1, 1] <= 4 and rates[1, 2] <= 2.05)
-    assert ("did not deliver their rates" in caplog.text) == bool(limits.refill_seconds)
+    assert ("passed too little" in caplog.text) == bool(limits.refill_seconds)
     assert "ERROR" not in caplog.text
 
 

@@ -27,8 +27,10 @@ def test_every_feature_works_where_no_flow_may_have_both_a_group_and_a_goto():
         "source: 4, destination: 1",
     ]
     rig = Rig(scenario_of(DIAMOND, sessions), limits=Limits(group_with_goto=False)).start()
-    rig.offer("4", "1", 12, flows=[1, 2])
+    rig.offer("4", "1", 24, flows=[1, 2])
     rig.run_until(lambda: rig.store.snapshot.placed)
+    rig.offered_mbps.clear()
+    rig.run(0.2)
     assert rig.all_reach()
     assert rig.all_hear_broadcasts()
     assert [switch.errors for switch in rig.switches.values()] == [[]] * 4
@@ -56,6 +58,7 @@ def test_a_pingall_of_64_hosts_leaves_no_rule_for_any_pair(crowd):
 @pytest.mark.parametrize("mbps", [0.1, 5])
 def test_an_undeclared_session_among_them_is_found_within_two_seconds(crowd, mbps):
     source, destination = crowd.hosts[11 + 2 * int(mbps)], crowd.hosts[20]
+    crowd.offered_mbps.clear()
     crowd.host.update(source=source, destination=destination)
     crowd.offer("source", "destination", mbps, flows=[0])
     pair = Pair(source.mac, destination.mac)
@@ -208,6 +211,7 @@ def test_pinned_pairs_use_both_paths_through_their_sessions_meter_and_survive_a_
     assert not any(
         group.kind == wire.SELECT and len(group.buckets) > 1 for group in rig.switches[1].groups.values()
     )
+    rig.offered_mbps.clear()
     rig.set_cable((1, 1), up=False)
     rig.settle()
     assert rig.all_reach()

@@ -48,8 +48,8 @@ def crossing_heard(
         sender.crossed_at, sender.only_flooded = probe.sent_at, 0
     elif sender.crossed_at < probe.sent_at:
         sender.only_flooded += 1
-    # A lossy cable may drop a direct probe too, so a link is not called a plain switch for one.
-    needed = tuning.PROBES_BEFORE_EDGE if Role.LINK in (sender.role, receiver.role) else 1
+    # A lossy cable drops direct probes too, so this takes as much evidence as a link's death does.
+    needed = tuning.PROBES_BEFORE_DEAD if Role.LINK in (sender.role, receiver.role) else 1
     if sender.is_on_hub or receiver.is_on_hub or (sender.only_flooded >= needed and not is_known):
         for port, other in ((sender, arrival), (receiver, origin)):
             network.version += other not in port.neighbours

@@ -3,9 +3,13 @@
 from __future__ import annotations
 
 import math
+from collections import defaultdict
+from collections.abc import Mapping
 from typing import NamedTuple
 
+from jcrs_ryu.controller.ids import Endpoint
 from jcrs_ryu.controller.measurement.estimator import Measurements
+from jcrs_ryu.controller.measurement.link_loads import weighted_sum
 from jcrs_ryu.controller.planning.slots import Outcome
 from jcrs_ryu.controller.tuning import IDLE_BPS
 from jcrs_ryu.controller.view import NetworkView
@@ -29,11 +33,18 @@ def live_score(measured: Measurements, view: NetworkView, outcome: Outcome | Non
         return None
     # The plan leaves the headroom free, and the optimum does not.
     usable_share, logs, weights = 1 - view.settings.planned_headroom, 0.0, 0.0
+    offered_bps = weighted_sum((measured.paths[tag], bps) for tag, bps in measured.usage_bps.items() if bps)
+    passed = {
+        link: capacity_bps / offered_bps[link]
+        for link, capacity_bps in view.capacities.items()
+        if link in measured.draining_bps and offered_bps.get(link, 0.0) > capacity_bps
+    }
     for tag, sharers in view.by_tag.items():
         planned_bps = sum(optimum.rates_bps.get(bound.session.name, 0.0) for bound in sharers)
         if planned_bps > IDLE_BPS and measured.demand_bps.get(tag):
             best_bps, bps = min(planned_bps / usable_share, view.max_rate_bps(tag)), measured.usage_bps[tag]
             best_bps = best_bps if measured.is_backlogged(tag) else min(best_bps, max(bps, IDLE_BPS))
+            bps *= _delivered_share(measured.paths[tag], passed, view.stream(tag).dpid, view)
             weight = sum(getattr(bound.session.utility, "weight", 1.0) for bound in sharers)
             # What exceeds a max_rate, as under ECMP, is no merit.
             logs += weight * math.log(max(min(bps, view.max_rate_bps(tag)), IDLE_BPS) / best_bps)
@@ -42,3 +53,20 @@ def live_score(measured: Measurements, view: NetworkView, outcome: Outcome | Non
         return None
     value, is_jcrs = math.exp(logs / weights), view.settings.scheme_kind.routes == "joint"
     return Score(value, 0.0 if is_jcrs else max(usable_share / value - 1, 0.0))
+
+
+def _delivered_share(
+    shares: Mapping[Endpoint, float], passed: Mapping[Endpoint, float], first: int, view: NetworkView
+) -> float:
+    """A rate is measured where it enters. Each path delivers the share that its fullest link passes."""
+    if not passed.keys() & shares.keys():
+        return 1.0
+    leaving = defaultdict(list)
+    for link in (link for link, share in shares.items() if share and link in view.peers):
+        leaving[link.dpid].append(link)
+    delivered: dict[int, float] = {}
+    for _ in range(len(leaving)):
+        for dpid, links in leaving.items():
+            kept = (shares[k] * min(passed.get(k, 1.0), delivered.get(view.peers[k], 1.0)) for k in links)
+            delivered[dpid] = sum(kept) / sum(shares[link] for link in links)
+    return delivered.get(first, 1.0)
