@@ -10,6 +10,9 @@ from testkit.faults.simulation import violation_in
 BATCHES = [*(Batch((3, 5), 8, seed) for seed in range(6)), Batch((6, 10), 4, 6), Batch((11, 30), 1, 7)]
 # Schedules that once broke an invariant, by what went wrong.
 FOUND = {
+    "a switch that begins to refuse roles shows our own claim": (
+        "Schedule('1-2 2-3', (2,3,1), (Fault('stale roles',0.5,8,2), Fault('false down',1,8,0)))"
+    ),
     "a detour outlives a repair": (
         "Schedule('1-2 2-3 1-3', (3,1,2), (Fault('small mtu',4,8,1,1450), Fault('cut',3,2,1)), "
         "(Demand(2,3,2,2,0.06), Demand(1,3,3,2,0), Demand(3,2,4,0,0.06)), seed=73)"

@@ -44,6 +44,8 @@ class Roles:
         self._mandate, self._generation = mandate, mandate.generation
         self._connections: dict[int, _Connection] = {}
         self._sent_at = self._moved_at = -math.inf
+        # By dpid, the last id of ours that a switch took.
+        self._granted: dict[int, int] = {}
 
     @property
     def is_leading(self) -> bool:
@@ -112,15 +114,18 @@ class Roles:
             )
 
     def _answered(self, connection: _Connection, reply: Any, now: float) -> None:
+        ofp = reply.datapath.ofproto
         if self._generation:
             # Our heartbeats may have passed a rival's id by a few while the switch was being asked.
             is_rival = _UNSET != reply.generation_id >= self._generation - _ASKING_BEATS
-            if reply.xid == _CHECK_XID and is_rival:
+            if reply.xid != _CHECK_XID:
+                self._granted[reply.datapath.id] = reply.generation_id * (reply.role == ofp.OFPCR_ROLE_MASTER)
+            elif is_rival and reply.generation_id != self._granted.get(reply.datapath.id):
                 self._give_way(connection, now)
-            elif reply.xid == _CHECK_XID:
+            else:
                 connection.has_roles = False
             return
-        ofp, is_moving = reply.datapath.ofproto, reply.generation_id != connection.generation
+        is_moving = reply.generation_id != connection.generation
         connection.generation, self._moved_at = reply.generation_id, now if is_moving else self._moved_at
         is_still = self._sent_at - self._moved_at > timers.MISSED_HEARTBEATS * self._beat_seconds
         if self.rival is not None and is_still and now < self._mandate.sure_until:
