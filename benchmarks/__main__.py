@@ -21,6 +21,7 @@ NAMES = (
     "soak",
     "schedules",
     "multicast",
+    "switches",
     "scale",
     "speed",
     "slot",

@@ -31,12 +31,16 @@ class Bofuss:
         from mininet.node import UserSwitch
 
         class Switch(UserSwitch):
+            dpidLen = 16  # As the testbed writes it. Only the last 12 digits may be other than 0.
+
             def start(self, controllers: list[Any]) -> None:
                 channel, log = SCRATCH / f"{self.name}.sock", SCRATCH / f"{self.name}.log"
                 if max(self.intfs) >= len(self.intfs):
                     raise InputError(
                         f"BOFUSS numbers its ports from 1 with no gaps, and those of {self.name} have one"
                     )
+                if int(self.dpid[:-12], 16):
+                    raise InputError(f"BOFUSS takes datapath ids of 48 bits, and {self.name} has {self.dpid}")
                 names = ",".join(str(self.intfs[port]) for port in sorted(self.intfs) if port)
                 options = (
                     "--no-slicing",
