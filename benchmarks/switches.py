@@ -1,4 +1,4 @@
-"""A diamond of real switches: pings, splits, weights and flaps, and the rules that many hosts take. Needs root.
+"""A diamond of real switches: pings, splits, weights, flaps, and the rules for many hosts. Needs root.
 
 `--switch user` runs BOFUSS, whose programs must be on the path.
 """

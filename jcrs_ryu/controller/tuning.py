@@ -309,6 +309,8 @@ SET_POINT_UTILISATION = 0.985
 RELEASE_SHARE = 0.1
 # A meter falls short if it passes under this share of its due, in this many readings in which it drops.
 SHORT_METER_SHARE, SHORT_METER_READINGS = 0.65, 6
+# So do those of a switch at which this many new meters in a row pass nothing. One may be chance.
+BLOCKED_METER_READINGS = 2
 # Its switch's meters then hold this long a burst: a refill of one second, and one more that TCP may sleep
 # through. After the second time the switch is tested again, which costs it a few seconds of low rates.
 SELDOM_REFILLED_BURST_SECONDS, RETEST_METERS_SECONDS = 2.0, 1800.0

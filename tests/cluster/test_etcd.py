@@ -99,8 +99,8 @@ def test_auth_is_named(start):
 
 def test_ryu_manager_stands_by_takes_over_and_resigns(start, tmp_path):
     etcd, web = start(), free_port()
-    first = ControllerRun(tmp_path, "first", "diamond", "--etcd", etcd.url)
     command = [ryu_manager(), "--ofp-tcp-listen-port", str(free_port()), "jcrs_ryu.app"]
+    first = ControllerRun(tmp_path, "first", "diamond", "--etcd", etcd.url)
     env = {**os.environ, "JCRS_CONFIG": "diamond", "JCRS_HTTP": f":{web}", "JCRS_ETCD": etcd.url}
 
     def role():

@@ -67,7 +67,10 @@ class Law:
                 base_bps = target_bps * _fill(links) * (1 + _slack(tag, links, measured))
                 read_at = measured.sessions.get(tag, Rate()).read_at
                 account = before.get(tag, _Account(read_at, base_bps, 0.0))
-                if read_at > account.read_at:
+                if view.stream(tag).dpid in measured.seldom_refilled:
+                    # There each change of a meter starves its session, which would be taken for room to lend.
+                    account = _Account(read_at, base_bps, 0.0)
+                elif read_at > account.read_at:
                     loan_bps = account.loan_beside(base_bps)
                     least_bps = _least_loan_bps(tag, base_bps, loan_bps, links, view, measured)
                     loan_bps = max(loan_bps + _room_bps(tag, target_bps, links, measured), least_bps)

@@ -51,7 +51,9 @@ class Meters:
             new = _sized(tag, rate_bps, _pause_seconds(tag, allowance.standing, measured), view, measured)
             old, set_at = before.get(tag, (new, now))
             is_urgent = allowance.standing is not Standing.SHARE or old.rate_bps > view.max_rate_bps(tag)
-            self._limits[tag] = _settled(old, set_at, new, now, measured.sessions.get(tag, Rate()), is_urgent)
+            rate = measured.sessions.get(tag, Rate())
+            may_wait = not is_urgent and (dpid in measured.seldom_refilled or _is_costly(old, new, rate, now))
+            self._limits[tag] = _settled(old, set_at, new, now, rate, may_wait)
         warning = f"no meter is left for session {listing(left_out)}; routed, but not limited"
         limits = {tag: limit for tag, (limit, _) in self._limits.items()}
         return Enforcement(limits, reasons, (warning,) if left_out else ())
@@ -80,19 +82,18 @@ def _sized(
     return Limit(tag, route_id, selectors, rate_bps, burst_bits, rate.packet_bits)
 
 
-def _settled(
-    old: Limit, set_at: float, new: Limit, now: float, rate: Rate, is_urgent: bool
-) -> tuple[Limit, float]:
-    """Return the meter to keep, and when it was set.
-
-    A METER_MOD refills the bucket, and so admits an extra burst. Unless a promise is at stake, a meter
-    that is dropping is therefore changed only once its error has cost more than that, or to raise it by much.
-    """
-    new = new._replace(packet_bits=tuning.FRAME_SIZE_DEADBAND.settle(old.packet_bits, new.packet_bits))
-    error_bits = abs(old.rate_bps - new.rate_bps) * rate.since(set_at, now)
+def _is_costly(old: Limit, new: Limit, rate: Rate, now: float) -> bool:
+    """A METER_MOD refills the bucket, and so may admit an extra burst. A release is worth that."""
     is_dropping = rate.since(rate.dropped_at, now) < tuning.BACKLOG_SECONDS
-    is_release = new.rate_bps > (1 + tuning.RELEASE_SHARE) * old.rate_bps
-    may_wait = is_dropping and not (is_urgent or is_release) and error_bits < new.burst_bits
+    return is_dropping and new.rate_bps <= (1 + tuning.RELEASE_SHARE) * old.rate_bps
+
+
+def _settled(
+    old: Limit, set_at: float, new: Limit, now: float, rate: Rate, may_wait: bool
+) -> tuple[Limit, float]:
+    """Return the meter to keep, and when it was set. If it `may_wait`, its error must first cost a burst."""
+    new = new._replace(packet_bits=tuning.FRAME_SIZE_DEADBAND.settle(old.packet_bits, new.packet_bits))
+    may_wait &= abs(old.rate_bps - new.rate_bps) * rate.since(set_at, now) < new.burst_bits
     keeps_rate = may_wait or tuning.METER_RATE_DEADBAND.settle(old.rate_bps, new.rate_bps) == old.rate_bps
     if keeps_rate and tuning.BURST_DEADBAND.settle(old.burst_bits, new.burst_bits) == old.burst_bits:
         return new._replace(rate_bps=old.rate_bps, burst_bits=old.burst_bits), set_at
