@@ -18,8 +18,8 @@ if TYPE_CHECKING:
 class SessionTable(Sequence[Session]):
     """A sequence of sessions, which makes its `Session` objects only when they are asked for.
 
-    Session n has the distinct name `names[n]`, and runs from `ends[source[n]]` to `ends[destination[n]]` at up
-    to `max_rates_bps[n]`. In all else it is like `kinds[kind[n]]`. Every end and every kind is in use.
+    Session n has the distinct name `names[n]`, and runs from `ends[source[n]]` to `ends[destination[n]]` at
+    up to `max_rates_bps[n]`. In all else it is like `kinds[kind[n]]`. Every end and every kind is in use.
     """
 
     names: Sequence[str]

@@ -1,6 +1,6 @@
 """Read a list of sessions by its columns.
 
-Rows that differ only in their names, ends and bare maximum rates are of one kind. The first row of each kind is
+Rows that differ only in their names, ends and bare maximum rates are of one kind. A kind's first row is
 read in full, and so is any row that may be wrong, which then raises its error.
 """
 

@@ -35,8 +35,8 @@ class Steps(NamedTuple):
     """A step size for each r, x and λ. The first two are multiplied by a destination's `balance`, 1/ρ.
 
     `hop_cost[0, destination]` is charged on every link, so that a free detour or cycle is not optimal.
-    `cell` is the place of each session's λ in the flattened table. `common_alpha[0]` is the sessions' alpha if
-    they have the same.
+    `cell` is the place of each session's λ in the flattened table. `common_alpha[0]` is the sessions' alpha
+    if they have the same.
     """
 
     link: Table

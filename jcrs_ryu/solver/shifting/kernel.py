@@ -25,7 +25,7 @@ class Penalty(NamedTuple):
 
 
 class _Tree(NamedTuple):
-    """Each node's cheapest price to the root, and the link that starts that path. `order` is nearest first."""
+    """Each node's cheapest price to the root, and that path's first link. `order` is nearest first."""
 
     distance: Floats
     up: Ints
@@ -34,7 +34,7 @@ class _Tree(NamedTuple):
 
 @compiled
 def sweep(graph: Graph, destinations: Ints, columns: Ints, flows: Floats, penalty: Penalty) -> Floats:
-    """Improve flows[destination, link] in place, in the order of `columns`. Return the weights' sum over them."""
+    """Improve flows[destination, link] in the order of `columns`. Return the weights' sum over those."""
     nodes, sums = len(graph.out_start) - 1, np.zeros(len(graph.tail))
     tree = _Tree(np.empty(nodes), np.empty(nodes, np.int64), np.empty(nodes, np.int64))
     marks, cycle, visit = np.zeros((nodes, 3), np.int64), np.empty(2 * nodes, np.int64), 0

@@ -12,7 +12,7 @@ from jcrs_ryu.solver.graph.routing import columns_of, propagate, routing_from_ra
 from jcrs_ryu.solver.loop.iteration import Solution
 from jcrs_ryu.solver.shifting.kernel import Penalty, sweep
 
-# The sharpness starts at the first, grows by at most the second in a sweep, and stays below the third over the gap.
+# The sharpness: at first, its most growth in a sweep, and the most that it may be times the gap.
 _FIRST_SHARPNESS, _GROWTH, _SHARPNESS_BY_GAP = 8.0, 1.5, 2.0
 # The multipliers take this share of their full step, and their logarithms stay within this range.
 _MULTIPLIER_STEP, _MULTIPLIER_RANGE = 0.5, 8.0
