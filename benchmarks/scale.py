@@ -4,9 +4,11 @@ from __future__ import annotations
 
 import argparse
 import gc
+import os
 import random
 import re
 import resource
+import sys
 import tempfile
 import time
 from pathlib import Path
@@ -20,13 +22,15 @@ from testkit.fabric import FakeHost
 from testkit.processes import JCRS, free_port, running
 from testkit.sockets import SocketFabric
 
-CUTS, CUT_SECONDS, SAMPLED_PAIRS = 10, 5, 200
+CUTS, CUT_SECONDS, IDLE_SECONDS, SAMPLED_PAIRS = 10, 5, 10, 200
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
     """Add this benchmark's flags."""
     parser.add_argument("--switches", type=int, default=1000, help="with twice as many cables and hosts")
     parser.add_argument("--minutes", type=int, default=0, help="of churn")
+    parser.add_argument("--cuts", type=int, default=CUTS, help="default %(default)s")
+    parser.add_argument("--checkout", type=Path, help="run the controller of this one, to compare with")
 
 
 def main(args: argparse.Namespace) -> None:
@@ -45,7 +49,8 @@ def main(args: argparse.Namespace) -> None:
     with tempfile.TemporaryDirectory() as folder:
         log, sessions = Path(folder, "log"), Path(folder, "sessions.csv")
         sessions.write_text("source,destination\n" + "".join(f"{a.address},{b.address}\n" for a, b in pairs))
-        with running([*JCRS, "run", f"--listen=:{port}", f"--sessions={sessions}"], log) as process:
+        jcrs = _command_in(args.checkout) if args.checkout else JCRS
+        with running([*jcrs, "run", f"--listen=:{port}", f"--sessions={sessions}"], log) as process:
 
             def programmed(host_count: int, session_count: int) -> str:
                 state = f"{2 * len(cables)} links, {host_count} hosts; the plan for {session_count} sessions"
@@ -66,13 +71,32 @@ def main(args: argparse.Namespace) -> None:
             sample = [*pairs[:SAMPLED_PAIRS], *(rng.sample(hosts, 2) for _ in range(SAMPLED_PAIRS))]
             reached = sum(_reaches(fabric, a, b) for a, b in sample)
             print(f"{reached} of {len(sample)} sampled pairs reach each other")
-            cuts = (_cut(fabric, cable, hosts) for cable in rng.sample(cables, CUTS))
+            print(f"while idle it takes {_idle_share(fabric, process.pid):.1%} of a core")
+            cuts = (_cut(fabric, cable, hosts) for cable in rng.sample(cables, args.cuts))
             survived, seconds = zip(*cuts)
-            print(f"{sum(survived)} of {CUTS} cuts were mended by the switches, before the controller knew")
+            print(f"{sum(survived)} of {args.cuts} cuts were mended by the switches, unaided")
             print(f"it had rerouted after {median(seconds):.2f} s, and at most {max(seconds):.2f} s")
             print(f"at most {_megabytes(process.pid, 'VmHWM')} MB were resident")
             if args.minutes:
                 _churn_for(args.minutes, fabric, port, cables, process.pid)
+
+
+def _command_in(checkout: Path) -> list[str]:
+    start = (
+        f"import sys; sys.path.insert(0, {str(checkout)!r}); from jcrs_ryu.cli import main; sys.exit(main())"
+    )
+    return [sys.executable, "-c", start]
+
+
+def _idle_share(fabric: SocketFabric, pid: int) -> float:
+    def cpu_seconds() -> float:
+        user, system = Path(f"/proc/{pid}/stat").read_text().rpartition(")")[2].split()[11:13]
+        return (int(user) + int(system)) / os.sysconf("SC_CLK_TCK")
+
+    _pump(fabric, CUT_SECONDS)
+    started, before = time.monotonic(), cpu_seconds()
+    _pump(fabric, IDLE_SECONDS)
+    return (cpu_seconds() - before) / (time.monotonic() - started)
 
 
 def _cut(fabric: SocketFabric, cable: tuple[int, int], hosts: list[FakeHost]) -> tuple[bool, float]:

@@ -96,7 +96,7 @@ def build_graph(scenario: Scenario, observer: Observer) -> Engine:
             due=stager.due_at,
         ),
         Stage("intent", assemble, "view step routes misrouted flooding measured startup muted denied"),
-        Stage("watched", observer.watch, "step view"),
+        Stage("watched", observer.watch, "step view measured"),
         # Whether it does. The switches turn the intent into confirmed rules.
         Stage(
             "installed",
