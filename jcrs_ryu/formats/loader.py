@@ -5,6 +5,7 @@ from __future__ import annotations
 import math
 import os
 import re
+import unicodedata
 from pathlib import Path
 from typing import Any
 from xml.etree.ElementTree import Element
@@ -24,8 +25,8 @@ from jcrs_ryu.formats.networks import (
     totem,
     yates,
 )
-from jcrs_ryu.formats.networks.emulated import miniedit, script
-from jcrs_ryu.formats.parsing import arrays, json_tree, table, workbook, xml_tree, yaml_tree
+from jcrs_ryu.formats.networks.emulated import miniedit, p4, script
+from jcrs_ryu.formats.parsing import arrays, json_tree, sections, table, workbook, xml_tree, yaml_tree
 from jcrs_ryu.formats.recognition import format_of
 from jcrs_ryu.formats.sizes import require_within_limits
 from jcrs_ryu.formats.text import read_bytes, text_of
@@ -110,7 +111,10 @@ def content_of(file: str) -> tuple[str, Any]:
     require_within_limits(kind, text, file)
     if kind == "json":
         return _json_content(text, file)
-    parsers = {"table": table.parse, "xml": xml_tree.parse, "yaml": yaml_tree.parse}
+    if kind == "table":
+        tables = sections.of(table.parse(text, file))
+        return ("workbook", tables) if len(tables) > 1 else ("table", *tables.values())
+    parsers = {"xml": xml_tree.parse, "yaml": yaml_tree.parse}
     return kind, parsers[kind](text, file) if kind in parsers else text
 
 
@@ -123,6 +127,8 @@ def _json_content(text: str, file: str) -> tuple[str, Any]:
         return "table", tabular.from_json(document, file)
     if "vlans" in document:
         return "yaml", yaml_tree.parse(text, file)
+    if p4.fits(document):
+        return "p4", document
     return "miniedit" if "switches" in document and "nodes" not in document else "node-link", document
 
 
@@ -142,6 +148,8 @@ def _read_network(found: tuple[str, Any], file: str, hints: Hints) -> Scenario:
         return script.read(content, file, "", hints)
     if kind == "miniedit":
         return miniedit.read(content, file)
+    if kind == "p4":
+        return p4.read(content, file)
     if kind == "node-link":
         return node_link.read(content, file, hints)
     return _TEXT_READERS[kind](content, file, hints)
@@ -209,14 +217,19 @@ def _report_parts(scenario: Scenario, origin: str) -> None:
         note(origin, f"the network is in {count} parts; outside the largest are {listing(apart, 3)}")
 
 
+def _likeness(name: str) -> str:
+    """Marks between digits count, since s1-11 is not s11-1. So does the number that a repeated label got."""
+    plain = unicodedata.normalize("NFKC", name).casefold()
+    return re.sub(r"(?<![\d])(?:[^\w#]|_)+|(?:[^\w#]|_)+(?!\d)", "", plain) or name
+
+
 def _report_doubts(scenario: Scenario, origin: str) -> None:
     spellings: dict[str, list[str]] = {}
     for node in scenario.nodes:
-        spellings.setdefault(node.name.casefold(), []).append(node.name)
+        spellings.setdefault(_likeness(node.name), []).append(node.name)
     if alike := [" and ".join(names) for names in spellings.values() if len(names) > 1]:
-        note(
-            origin, f"names that differ only in letter case are taken as different nodes: {listing(alike, 5)}"
-        )
+        how = "letter case or punctuation"
+        note(origin, f"names that differ only in {how} are taken as different nodes: {listing(alike, 5)}")
     rates_bps = [edge.capacity_bps or 0 for edge in scenario.edges]
     rates_bps += [s.max_rate_bps for s in kinds_of(scenario.sessions) if s.max_rate_bps < math.inf]
     if (most_bps := max(rates_bps, default=0)) >= ABSURD_CAPACITY_BPS:

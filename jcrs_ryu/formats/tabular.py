@@ -15,7 +15,7 @@ from jcrs_ryu.model.errors import InputError, listing
 from jcrs_ryu.model.scenario import Scenario
 
 _TRAFFIC_SHEET = re.compile(r"session|demand|traffic|flow|\btms?\b", re.I)
-_LINKS_SHEET = re.compile(r"link|edge|topo|network|capacit|adjacen|cable", re.I)
+_LINKS_SHEET = re.compile(r"link|interface|edge|topo|network|capacit|adjacen|cable", re.I)
 _TRAFFIC_COLUMNS = ("demand", "traffic", "max_rate", "min_rate", "alpha", "priority")
 
 
@@ -26,6 +26,8 @@ def network(table: Table, hints: Hints) -> Scenario:
         if _lists_sessions(headed):
             note(table.origin, "this looks like a list of sessions, which goes after --sessions")
         return edge_list.read(headed, hints)
+    if counted := edge_list.read_counted(table, hints):
+        return counted
     if table.rows and (found := adjacency.find(table)):
         return adjacency.read(found, hints)
     if table.rows and (headed := headed or edge_list.with_guessed_header(table)):
@@ -96,7 +98,7 @@ def _lists_sessions(headed: Table) -> bool:
 
 def _report_unused(sheets: dict[str, Table], used: list[str], file: str) -> None:
     if unused := [repr(name) for name in sheets if name not in used]:
-        note(file, f"read {listing(map(repr, used))}, and ignored the sheets {listing(unused)}")
+        note(file, f"read {listing(map(repr, used))}, and ignored the tables {listing(unused)}")
 
 
 def _advice(table: Table) -> str:

@@ -13,7 +13,8 @@ _NUMBER = r"[+-]?(?:[0-9]+\.?[0-9]*|\.[0-9]+)(?:[eE][+-]?[0-9]+)?"
 _BITS = r"b|bps|b/s|(?i:bits?(?:/s|/sec|ps)?)"
 _BYTES = r"B(?:/s|/sec|ps)|(?i:bytes?(?:/s|/sec|ps))"
 _RATE = re.compile(rf"({_NUMBER})\s*([kKmMgGtT](?:i(?=[bB]))?)?(?:({_BITS})|({_BYTES}))?")
-_DURATION = re.compile(rf"({_NUMBER})\s*(s|ms|us)?")
+_DURATION = re.compile(rf"({_NUMBER})\s*(s|ms|[uµμ]s|ns)?")
+_IN_A_SECOND = {"s": 1.0, "ms": 1e3, "us": 1e6, "µs": 1e6, "μs": 1e6, "ns": 1e9}
 _PREFIXES = {"k": 1e3, "m": 1e6, "g": 1e9, "t": 1e12, "ki": 2**10, "mi": 2**20, "gi": 2**30, "ti": 2**40}
 
 
@@ -107,7 +108,7 @@ def parse_duration(text: str) -> float:
     match = _DURATION.fullmatch(text.strip())
     if not match or not 0 < float(match[1]) < math.inf:
         raise InputError(f"{text!r} is not a positive duration; write it like 2s or 100ms")
-    return float(match[1]) / {"ms": 1e3, "us": 1e6}.get(match[2], 1.0)
+    return float(match[1]) / _IN_A_SECOND[match[2] or "s"]
 
 
 def parse_delay(text: str) -> float:
@@ -115,7 +116,7 @@ def parse_delay(text: str) -> float:
     match = _DURATION.fullmatch(text.strip())
     if not match or not 0 <= float(match[1]) < math.inf:
         raise InputError(f"{text!r} is not a delay; write it like 5ms or 250us")
-    return float(match[1]) / {"s": 1.0, "us": 1e6}.get(match[2], 1e3)
+    return float(match[1]) / _IN_A_SECOND[match[2] or "ms"]
 
 
 def format_rate(rate_bps: float) -> str:

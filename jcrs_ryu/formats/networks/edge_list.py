@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from collections import Counter
+from dataclasses import replace
 from pathlib import Path
 
 from jcrs_ryu.formats.assumptions import Hints, note
@@ -44,6 +45,32 @@ def from_records(rows: list[records.Record], origin: str, hints: Hints) -> Scena
                     draft.add_node(end, {})
             draft.add_edge(*ends, optional(row, "directed", parse_boolean, one_way), row)
     return draft.scenario()
+
+
+def read_counted(table: Table, hints: Hints) -> Scenario | None:
+    """Return the network in the format of ns-3's RDMA simulators, or None if the table is not in it.
+
+    It has the numbers of nodes, switches and links, then the switches' ids, and then a line for each cable with
+    its rate, its delay and its error rate.
+    """
+    rows = [cells[: width(cells)] for _, cells in table.rows[:3]]
+    if len(rows) < 3 or len(rows[0]) != 3 or not all(cell.isdecimal() for cell in (*rows[0], *rows[1])):
+        return None
+    _, switches, links = map(int, rows[0])
+    if len(rows[1]) != switches or len(rows[2]) < 4 or len(table.rows) < links + 2:
+        return None
+    if rest := table.rows[links + 2 :]:
+        note(rest[0][0], f"ignored all from here on, since the first line counts {links} links")
+    note(
+        table.origin,
+        "after the counts and the switches' ids, the columns are read as source, target, capacity, delay",
+    )
+    header = table.rows[0][0], ["source", "target", "capacity", "delay", records.REMARKS[0]]
+    scenario = read(table._replace(rows=[header, *table.rows[2 : links + 2]]), hints)
+    hosts = sorted(
+        {node.name for node in scenario.nodes}.difference(rows[1]), key=lambda name: (len(name), name)
+    )
+    return replace(scenario, terminals=tuple(hosts))
 
 
 def with_guessed_header(table: Table) -> Table | None:

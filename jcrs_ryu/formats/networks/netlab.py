@@ -33,9 +33,13 @@ def read(top: Mapping[str, Item], file: str, hints: Hints) -> Scenario:
     with located(file):
         for name in names:
             draft.add_node(name, {})
-    stubs = lans = 0
+    stubs = lans = disabled = 0
     for link, inherited in _links(top["links"], {}) if "links" in top else ():
-        ends, own = _ends(link, names), {**inherited, **(link.scalars() if link.is_mapping else {})}
+        own = {**inherited, **(link.scalars() if link.is_mapping else {})}
+        if own.get("disable", "").lower() in ("true", "yes", "on"):
+            disabled += 1
+            continue
+        ends = _ends(link, names)
         attributes = {
             "capacity": with_unit(own.get("tc.rate", ""), "kbit/s") or own.get("bandwidth"),
             "weight": next((own[key] for key in _COSTS if key in own), None),
@@ -56,6 +60,8 @@ def read(top: Mapping[str, Item], file: str, hints: Hints) -> Scenario:
                     draft.add_edge(end, lan, False, attributes)
     if stubs:
         draft.note(f"dropped {stubs} links that have only one node")
+    if disabled:
+        draft.note(f"dropped {disabled} links that are disabled")
     if lans:
         draft.note(f"{lans} links join three or more nodes, and each gets a switch, from lan1 on")
     if any("links" in key for part in ("vlans", "vrfs") if part in top for key in top[part].paths()):
@@ -81,7 +87,7 @@ def _names(top: Mapping[str, Item]) -> list[str]:
 
 
 def _links(item: Item, inherited: dict[str, str]) -> Iterator[tuple[Item, dict[str, str]]]:
-    """Yield each link with the attributes of its link group. Links may also be filed under names."""
+    """Yield each link with the attributes of its link group or bundle. Links may also be filed under names."""
     if item.is_mapping:
         for _, part in item.entries():
             yield from _links(part, inherited)
@@ -90,6 +96,8 @@ def _links(item: Item, inherited: dict[str, str]) -> Iterator[tuple[Item, dict[s
         keys = dict(link.entries()) if link.is_mapping else {}
         if "group" in keys and "members" in keys:
             yield from _links(keys["members"], {**inherited, **link.scalars()})
+        elif keys and (members := link.paths().get("lag.members")):
+            yield from _links(members, {**inherited, **link.scalars()})
         else:
             yield link, inherited
 

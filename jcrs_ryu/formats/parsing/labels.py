@@ -15,6 +15,7 @@ _SHORT_RATE = r"(?P<prefix>[kmgt])(?P<base>(?-i:b)|bits?)?(?P<per>)"
 _TIMES = {
     "ms": r"ms|msecs?|millis(?:econds?)?",
     "us": r"[uµμ]s|usecs?|micros(?:econds?)?",
+    "ns": r"ns|nsecs?|nanos(?:econds?)?",
     "s": r"s|secs?|seconds?",
 }
 

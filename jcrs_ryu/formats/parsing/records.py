@@ -4,11 +4,12 @@ from __future__ import annotations
 
 import difflib
 from collections.abc import Collection, Mapping
+from itertools import zip_longest
 from typing import NamedTuple
 
 from jcrs_ryu.formats.assumptions import note, with_unit
 from jcrs_ryu.formats.parsing.labels import Label, label, rate_unit, rate_unit_in, time_unit
-from jcrs_ryu.formats.parsing.table import LINES_SEARCHED, SPACES, Table, is_number, width
+from jcrs_ryu.formats.parsing.table import LINES_SEARCHED, SPACES, Row, Table, is_number, width
 from jcrs_ryu.model.errors import InputError, listing, located, require_distinct, unknown
 
 Record = tuple[str, dict[str, str]]
@@ -29,6 +30,7 @@ _OTHER_ENDS = (
     *((f"{word}_a", f"{word}_{b}") for word in ("node", "switch", "site", "router", "device") for b in "bz"),
     *(("a_end", f"{b}_end") for b in "bz"),
     *(("start", "end"), ("ingress", "egress"), ("sender", "receiver"), ("u", "v")),
+    ("node_object_name", "remote_node_object_name"),
 )
 
 
@@ -55,12 +57,28 @@ def with_header(table: Table) -> Table | None:
     if found:
         # A title such as "Links, from the spring survey" may name an end too.
         index = max(found, key=lambda index: sum(bool(end) for end in _ends(head[index][1])))
-        return table._replace(rows=table.rows[index:], comments=(*table.comments, *head[:index]))
+        return table._replace(rows=_with_units(table.rows[index:]), comments=(*table.comments, *head[:index]))
     for row in reversed(table.comments):
         if head and all(_ends(row[1])) and width(head[0][1]) <= len(row[1]) <= len(head[0][1]):
             others = tuple(other for other in table.comments if other is not row)
             return table._replace(rows=[row, *table.rows], comments=others)
     return None
+
+
+def _with_units(rows: list[Row]) -> list[Row]:
+    """Return the rows with a row of units, if one lies under the header, moved into the header."""
+    (place, header), units = rows[0], [cell.strip("[]()-–— ") for _, cells in rows[1:2] for cell in cells]
+    named = [unit for unit, cell in zip(units, header) if label(cell).name in _ends(header)]
+    if any(named) or any(map(is_number, units)) or not any(rate_unit(u) or time_unit(u) for u in units):
+        return rows
+    cells = zip_longest(header, units[: len(header)], fillvalue="")
+    return [(place, [f"{cell} ({unit})" if unit else cell for cell, unit in cells]), *rows[2:]]
+
+
+def may_name_an_end(cell: str) -> bool:
+    """Return whether a header's cell could be that of a source or a destination."""
+    name = label(cell).name
+    return name in _SOURCES or name in _DESTINATIONS or any(name in pair for pair in _OTHER_ENDS)
 
 
 def has_both_ends(table: Table) -> bool:

@@ -5,6 +5,7 @@ from __future__ import annotations
 import csv
 import io
 import re
+import unicodedata
 from collections import Counter
 from collections.abc import Iterable, Iterator
 from itertools import islice
@@ -45,6 +46,7 @@ class Table(NamedTuple):
 
         A number whose comma or point could equally mark thousands is refused.
         """
+        cell = cell if cell.isascii() else unicodedata.normalize("NFKC", cell)  # For full-width digits.
         thousands = "." if self.delimiter == ";" else ","
         if thousands in cell and _THOUSANDS[thousands].match(cell):
             raise InputError(
@@ -76,7 +78,7 @@ class Table(NamedTuple):
 
 def is_number(cell: str) -> bool:
     """Return whether the cell is a number, with or without a unit."""
-    match = re.fullmatch(r"([-+−]?[0-9.,]+(?:[eE][-+]?[0-9]+)?)\s*(.*)", cell)
+    match = re.fullmatch(r"([-+−]?[0-9.,]+(?:[eE][-+]?[0-9]+)?)\s*(.*)", unicodedata.normalize("NFKC", cell))
     if not match or not is_bare(re.sub(r"[,−]|\.(?=.*[.,])", "", match[1])):
         return False
     return not match[2] or bool(rate_unit(match[2]) or time_unit(match[2]))

@@ -5,18 +5,16 @@ Its arguments are the script's path, NAME,ARGS and the file for the result. The 
 
 from __future__ import annotations
 
-import builtins
 import contextlib
 import json
 import os
-import re
 import sys
 import traceback
 from pathlib import Path
 from types import CodeType
 from typing import Any
 
-from jcrs_ryu.formats.networks.emulated import stand_in
+from jcrs_ryu.formats.networks.emulated import python2, stand_in
 from jcrs_ryu.formats.networks.emulated.stand_in import Mininet, Started, Topo
 from jcrs_ryu.model.errors import InputError, listing, unknown
 
@@ -27,8 +25,11 @@ def main(file: str, choice: str, result: str) -> None:
     skipped = stand_in.install()
     sys.argv, sys.path[0] = [file], os.path.dirname(os.path.abspath(file))
     try:
-        answer = _topology(_compiled(text, file), file, choice).description()
-        answer["notes"] = [f"the script's commands were not run: {listing(skipped, 3)}"] if skipped else []
+        notes: list[str] = []
+        answer = _topology(python2.compiled(text, file, notes), file, choice).description()
+        answer["notes"] = notes + [f"the script's commands were not run: {listing(skipped, 3)}"] * bool(
+            skipped
+        )
     except InputError as error:
         answer = {"error": f"{file}: {error}"}
     except SyntaxError as error:
@@ -44,16 +45,6 @@ def main(file: str, choice: str, result: str) -> None:
         answer = {"error": f"{file}{''.join(lines[-1:])}: the script failed: {cause}"}
     out.write_text(json.dumps(answer, default=str, skipkeys=True))
     os._exit(0)  # The script may have left threads behind.
-
-
-def _compiled(text: str, file: str) -> CodeType:
-    """Many scripts date from Mininet's Python 2, and differ only in print and xrange."""
-    vars(builtins).setdefault("xrange", range)
-    try:
-        return compile(text, file, "exec")
-    except SyntaxError:
-        text = re.sub(r"(?m)^([ \t]*)print[ \t]+(?![(=])(.+)$", r"\1print(\2)", text)
-        return compile(re.sub(r"(?m)^[ \t]+", lambda indent: indent[0].expandtabs(), text), file, "exec")
 
 
 def _topology(code: CodeType, file: str, choice: str) -> Topo:

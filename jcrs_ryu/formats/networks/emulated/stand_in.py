@@ -67,6 +67,33 @@ class Handle(str):
         return getattr(Inert, name)
 
 
+class Custom(functools.partial):  # type: ignore[type-arg]
+    """Mininet's `custom`. Its options override those of a call, where those of a `partial` give way."""
+
+
+def _with_presets(maker: Any, options: dict[str, Any]) -> dict[str, Any]:
+    """Return the options that a class gets, which may have been wrapped with some of its own."""
+    if not isinstance(maker, functools.partial):
+        return options
+    merged = {**options, **maker.keywords} if isinstance(maker, Custom) else {**maker.keywords, **options}
+    return _with_presets(maker.func, merged)
+
+
+def _shaping(info: dict[str, Any]) -> dict[str, Any]:
+    """Return a link's options with the presets of its class, and of its interfaces' classes."""
+    link = info.get("cls")
+    info = _with_presets(link, info)
+    while isinstance(link, functools.partial):
+        link = link.func
+    # A TCLink chooses its own interfaces.
+    default = None if getattr(link, "__name__", "").startswith("TC") else info.get("intf")
+    ends = [
+        _with_presets(info.get(f"cls{n}", default), {**info, **(info.get(f"params{n}") or {})}) for n in "12"
+    ]
+    own = [{key: end.get(key) for key in ("bw", "delay")} for end in ends]
+    return {**ends[0], "params1": own[0], "params2": own[1]}
+
+
 def natural(text: object) -> list[Any]:
     """Return a key that sorts s2 before s10."""
     return [int(part) if n % 2 else part for n, part in enumerate(re.split(r"([0-9]+)", str(text)))]
@@ -142,7 +169,11 @@ class Topo:
     def description(self) -> dict[str, Any]:
         """Return the fields of a `topology.Topology`."""
         switches, hosts = ({n: self.__nodes[n] for n in kind(self)} for kind in (Topo.switches, Topo.hosts))
-        return {"switches": switches, "hosts": hosts, "links": self.__links}
+        return {
+            "switches": switches,
+            "hosts": hosts,
+            "links": [(a, b, _shaping(own)) for a, b, own in self.__links],
+        }
 
 
 class Mininet(Topo):
@@ -154,7 +185,7 @@ class Mininet(Topo):
         Topo.__init__(self)
         self.topo, self.ipBase, self.controllers = topo, params.get("ipBase", "10.0.0.0/8"), list[Any]()
         self.hosts, self.switches, self.nameToNode = [], [], dict[str, Handle]()  # type: ignore[method-assign, assignment]
-        self._link_options = getattr(params.get("link"), "keywords", {})
+        self._link_classes = {"cls": params.get("link"), "intf": params.get("intf")}
         self.networks.append(self)
         for name in (*Topo.hosts(topo), *Topo.switches(topo)) if topo else ():
             self.addNode(name, **topo.nodeInfo(name) if topo else {})
@@ -176,8 +207,7 @@ class Mininet(Topo):
     def addLink(
         self, node1: str, node2: str, port1: Any = None, port2: Any = None, key: Any = None, **opts: Any
     ) -> Any:
-        preset = self._link_options if isinstance(self._link_options, dict) else {}
-        super().addLink(node1, node2, port1, port2, **{**preset, **opts})
+        super().addLink(node1, node2, port1, port2, **{**self._link_classes, **opts})
         return Inert()
 
     def addController(self, *_: Any, **__: Any) -> Inert:
@@ -261,7 +291,7 @@ def install() -> list[str]:
         "SingleSwitchReversedTopo": SingleSwitchTopo,
         "TreeNet": lambda depth=1, fanout=2, **params: Mininet(TreeTopo(depth, fanout), **params),
         "CLI": lambda *_, **__: Mininet.start(Mininet.networks[-1]),
-        "custom": functools.partial,
+        "custom": Custom,
         "customClass": lambda *_: Inert,
         "ipAdd": lambda n, prefixLen=8, ipBaseNum=10 << 24: ".".join(
             map(str, (ipBaseNum + n).to_bytes(4, "big"))
