@@ -128,6 +128,7 @@ class ControlLoop:
         store.snapshot = replace(
             snapshot, findings=findings, is_leading=self._is_leading, connections=len(self._roles.datapaths)
         )
+        store.history.note(snapshot)
 
     def _own_findings(self) -> Iterator[Finding]:
         """Yield what is wrong with this controller's scenario or its role, which a standby reports too."""

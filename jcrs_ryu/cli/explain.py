@@ -73,7 +73,7 @@ def _print_explanation(document: dict[str, Any]) -> None:
         )
         for full in document["bottlenecks"]
     )
-    print_table(("full link", "price", "shared by"), rows, text_columns=3)
+    print_table(("full link", "price per Mbit/s", "shared by"), rows, text_columns=3)
     print()
 
 

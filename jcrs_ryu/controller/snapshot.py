@@ -8,6 +8,7 @@ from dataclasses import dataclass
 from jcrs_ryu.controller.enforcement.interface import Enforcement
 from jcrs_ryu.controller.engine import Timing
 from jcrs_ryu.controller.ids import FlowId
+from jcrs_ryu.controller.measurement.estimator import Measurements
 from jcrs_ryu.controller.measurement.link_loads import PlacedFlow
 from jcrs_ryu.controller.measurement.rates import Rates
 from jcrs_ryu.controller.notices import Finding
@@ -23,9 +24,8 @@ class Snapshot:
 
     Attributes:
         planned_bps: By tag, each sending session's rate on the paths that its flows really have.
-        usage_bps: By tag, what each session gets into the network.
+        measured: Each session's rate, demand and paths.
         score: How the sessions' rates compare with the optimum, while any sends.
-        ceiling_bps: By tag, the most that a session's few flows could carry.
         settled: Every switch has confirmed a certified plan, and all known hosts have paths to each other.
         findings: What is wrong now.
         stages: The work that each stage of the loop has done, by name.
@@ -41,9 +41,8 @@ class Snapshot:
     enforcement: Enforcement
     placed: Mapping[FlowId, PlacedFlow]
     planned_bps: Mapping[int, float]
-    usage_bps: Mapping[int, float]
+    measured: Measurements
     score: Score | None
-    ceiling_bps: Mapping[int, float]
     rates: Rates
     dropped: Mapping[str, int]
     settled: bool

@@ -10,12 +10,13 @@ import numpy as np
 
 from jcrs_ryu.model.errors import listing, unknown
 from jcrs_ryu.model.session import Session
-from jcrs_ryu.model.units import MBPS, format_rate
+from jcrs_ryu.model.units import format_rate
 from jcrs_ryu.plan.plan import Plan
 from jcrs_ryu.plan.routed import link_shares, mean_delay_seconds
 
 MOST_PATHS = 16
 _FULL, _NEGLIGIBLE = 0.99, 2e-3
+_AT_MINIMUM = "It is held up at its minimum rate, and would get less without one."
 
 
 def explain(plan: Plan, name: str) -> dict[str, Any]:
@@ -64,7 +65,7 @@ def explain(plan: Plan, name: str) -> dict[str, Any]:
         "name": name,
         "rate_bps": rate_bps,
         "price": price,
-        "reason": _reason(session, rate_bps, price, higher),
+        "reason": _reason(session, rate_bps, _competition(session, bottlenecks, sessions), higher),
         "priority": session.priority,
         "gap": _finite(plan.class_gaps[session.priority]),
         "delay_ms": 1000 * mean_delay_seconds(plan, session),
@@ -116,26 +117,36 @@ def _upgrades(plan: Plan, priority: int) -> list[dict[str, Any]]:
     ]
 
 
-def _reason(session: Session, rate_bps: float, price: float, higher: list[str]) -> str:
+def _reason(session: Session, rate_bps: float, competition: str, higher: list[str]) -> str:
     """`higher` are the sessions of higher classes on its full links."""
     if rate_bps >= _FULL * session.max_rate_bps:
         return f"It has all that it asks for: {format_rate(session.max_rate_bps)}."
     if not rate_bps and higher:
         return f"Higher classes fill every path that it may take, among them {listing(higher, 4)}."
-    notes = [_trade_off(session, rate_bps, price)]
+    notes = [_AT_MINIMUM if session.min_rate_bps >= _FULL * rate_bps > 0 else competition]
     notes += [f"Higher classes are served first there: {listing(higher, 4)}."] * bool(higher)
     if session.max_delay_seconds < math.inf:
         notes.append(f"It may take only paths within {1000 * session.max_delay_seconds:g} ms.")
     return " ".join(notes)
 
 
-def _trade_off(session: Session, rate_bps: float, price: float) -> str:
-    if session.min_rate_bps >= _FULL * rate_bps > 0:
-        return "It is held up at its minimum rate, and would get less without one."
-    if getattr(session.utility, "alpha", 1) == math.inf:
-        return "Its paths are full, and any more would come from a session that has no more for its weight."
-    worth = session.utility.marginal(max(rate_bps, 1)) * MBPS
-    return f"One more Mbit/s is worth {worth:.3g} to it, and costs {price:.3g} at the full links on its way."
+def _competition(session: Session, bottlenecks: list[dict[str, Any]], sessions: dict[str, Session]) -> str:
+    """Name the full links on a session's way, and the others on them with their weights."""
+
+    def weight(own: Session) -> str:
+        return f"weight {getattr(own.utility, 'weight', 1):g}"
+
+    if not bottlenecks:
+        return "No link on its way is full."
+    links = listing((full["link"] for full in bottlenecks), 3)
+    text = f"The link {links} is full." if len(bottlenecks) == 1 else f"The links {links} are full."
+    others = dict.fromkeys(
+        own["name"] for full in bottlenecks for own in full["sessions"] if own["name"] != session.name
+    )
+    if not others:
+        return f"{text} No other session competes with it there."
+    rivals = listing((f"{name} ({weight(sessions[name])})" for name in others), 4)
+    return f"{text} It has {weight(session)}, and competes there with {rivals}."
 
 
 def _link_shares(plan: Plan, session: Session) -> dict[str, float]:

@@ -18,11 +18,13 @@ from jcrs_ryu.model.errors import InputError, unknown
 from jcrs_ryu.model.names import numbered
 from jcrs_ryu.model.network import Network
 from jcrs_ryu.model.problem import unreachable
+from jcrs_ryu.model.schemes import built_in, installed
 from jcrs_ryu.model.session import Session
 from jcrs_ryu.plan import explain
 from jcrs_ryu.web import standby, views
 from jcrs_ryu.web.ranges import check_ranges
 from jcrs_ryu.web.store import ConfigStore
+from jcrs_ryu.web.traffic import traffic
 
 
 def latest(store: ConfigStore) -> Snapshot:
@@ -88,6 +90,25 @@ def reading(store: ConfigStore) -> Blueprint:
             else "the scheme is ecmp, or it has no path or hosts yet"
         )
         return abort(409, f"session {name!r} has no planned rate of its own; {why}")
+
+    @api.get("/traffic/<name:name>")
+    def session_traffic(name: str) -> Any:
+        return traffic(latest(store), _session(store, name)["name"])
+
+    @api.get("/history")
+    def history() -> Any:
+        return {"samples": store.history.document()}
+
+    @api.get("/scheme")
+    def scheme() -> Any:
+        offered = (
+            "jcrs",
+            *built_in(),
+            *installed(),
+            store.base.settings.scheme,
+            store.scenario.settings.scheme,
+        )
+        return {"scheme": store.scenario.settings.scheme, "offered": list(dict.fromkeys(offered))}
 
     @api.get("/upgrades")
     def upgrades() -> Any:

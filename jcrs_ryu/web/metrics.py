@@ -80,7 +80,7 @@ def _for_alerts(snapshot: Snapshot, store: ConfigStore) -> Iterator[Metric]:
     links = GaugeMetricFamily("jcrs_link_up", "1 if a declared or once seen link delivers.", labels=["link"])
     view = snapshot.view
     states = link_states(store.scenario, view.topology, view.fabric.names) if snapshot.is_leading else {}
-    for link, is_up in states.items():
+    for link, (_, _, is_up) in states.items():
         links.add_metric([link], is_up)
     yield links
     findings = GaugeMetricFamily("jcrs_findings", "What `jcrs doctor` would list.", labels=["severity"])

@@ -28,6 +28,13 @@ paths:
                 properties:
                   nodes: {type: array, items: {$ref: "#/components/schemas/Node"}}
                   links: {type: array, items: {$ref: "#/components/schemas/Link"}}
+                  down:
+                    type: array
+                    description: The links that the scenario has, or that were once seen, and that do not deliver.
+                    items:
+                      type: object
+                      required: [id, source, target]
+                      properties: {id: {type: string}, source: {type: string}, target: {type: string}}
         default: *error
   /hosts:
     get:
@@ -121,8 +128,20 @@ paths:
                 properties: {id: {type: string}, capacity_bps: {type: [number, "null"]}, drained: {type: boolean}}
         default: *error
   /scheme:
+    get:
+      summary: The scheme in use, and those that may be chosen
+      responses:
+        "200":
+          description: The schemes
+          content:
+            application/json:
+              schema:
+                type: object
+                required: [scheme, offered]
+                properties: {scheme: {type: string}, offered: {type: array, items: {type: string}}}
+        default: *error
     put:
-      summary: Switch between jcrs and ECMP
+      summary: Choose the scheme
       requestBody:
         required: true
         content: &scheme
@@ -298,6 +317,47 @@ paths:
         "200":
           description: The explanation
           content: {application/json: {schema: {$ref: "#/components/schemas/Explanation"}}}
+        default: *error
+  /traffic/{name}:
+    parameters: *name
+    get:
+      summary: Where a session's traffic goes now, and why it has its rate, under any scheme
+      responses:
+        "200":
+          description: What is measured
+          content:
+            application/json:
+              schema:
+                type: object
+                required: [name, reason, links, flows]
+                properties:
+                  name: {type: string}
+                  reason: {type: string}
+                  links: {type: object, description: Its share on each link, additionalProperties: {type: number}}
+                  flows: {type: array, description: Its placed flows as under /flows, items: {type: object}}
+        default: *error
+  /history:
+    get:
+      summary: The score and the total rate in each second of the last ten minutes
+      responses:
+        "200":
+          description: The samples, oldest first
+          content:
+            application/json:
+              schema:
+                type: object
+                required: [samples]
+                properties:
+                  samples:
+                    type: array
+                    items:
+                      type: object
+                      required: [age_seconds, scheme, score, total_bps]
+                      properties:
+                        age_seconds: {type: number}
+                        scheme: {type: string}
+                        score: {type: [number, "null"]}
+                        total_bps: {type: number}
         default: *error
   /upgrades:
     get:

@@ -21,6 +21,7 @@ from jcrs_ryu.formats.changes import Changes
 from jcrs_ryu.model.errors import InputError, RunError, located
 from jcrs_ryu.model.scenario import Scenario
 from jcrs_ryu.web.admission import check_sessions
+from jcrs_ryu.web.history import History
 
 logger = logging.getLogger(__name__)
 
@@ -64,7 +65,7 @@ class ConfigStore:
         self.tracer: Tracer = lambda *_: []
         self.reports: deque[HostReport] = deque(maxlen=MAX_WAITING_REPORTS)
         self.shapes: Mapping[str, tuple[Shape, ...]] = {}
-        self.events = EventLog()
+        self.events, self.history = EventLog(), History()
         self.base, self._file = base, state_file
         self._lock = RLock()  # Native threads take it, and under eventlet one of `threading` would be green.
         self.changes = state.load(state_file) if state_file else Changes()

@@ -11,6 +11,7 @@ from jcrs_ryu.controller.measurement.rates import Rate
 from jcrs_ryu.controller.protocols import PORT_PROTOCOLS
 from jcrs_ryu.controller.sessions.binding import BoundSession
 from jcrs_ryu.controller.snapshot import Snapshot
+from jcrs_ryu.controller.topology.fabric import link_states
 from jcrs_ryu.controller.tuning import FULL_UTILISATION
 from jcrs_ryu.model.scenario import Scenario
 from jcrs_ryu.model.session import Session
@@ -45,7 +46,7 @@ def status(snapshot: Snapshot, scenario: Scenario) -> Document:
 
 
 def topology(snapshot: Snapshot, scenario: Scenario) -> Document:
-    """Return the switches, and the links with their planned and measured loads."""
+    """Return the switches, the links with their planned and measured loads, and the links that are down."""
     fabric, plan = snapshot.view.fabric, snapshot.plan_for()
     loads_bps, prices = plan.loads_bps if plan else {}, plan.prices.links if plan and plan.prices else {}
     nodes = [
@@ -71,7 +72,9 @@ def topology(snapshot: Snapshot, scenario: Scenario) -> Document:
         for group, drained in ((fabric.network.links, False), (fabric.drained, True))
         for link in group
     ]
-    return {"nodes": nodes, "links": links}
+    states = link_states(scenario, snapshot.view.topology, fabric.names)
+    down = [{"id": link, "source": a, "target": b} for link, (a, b, is_up) in states.items() if not is_up]
+    return {"nodes": nodes, "links": links, "down": down}
 
 
 def hosts(snapshot: Snapshot) -> list[Document]:
@@ -130,7 +133,7 @@ def sessions(snapshot: Snapshot, scenario: Scenario) -> list[Document]:
             "shaped_bps": sum(shaped_bps.get(tag, 0.0) for tag in tags) or None,
             "placed_flows": sum(placed[tag] for tag in tags),
             "enforcement": " ".join(dict.fromkeys(reasons[p.tag] for p in own if p.tag in reasons)) or None,
-            "measured_bps": _total(own, lambda part: snapshot.usage_bps.get(part.tag)) or 0,
+            "measured_bps": _total(own, lambda part: snapshot.measured.usage_bps.get(part.tag)) or 0,
         }
 
     return [
@@ -153,7 +156,7 @@ def enforcement(snapshot: Snapshot, name: str) -> Document:
     tags = (tag for tag, own in snapshot.view.by_tag.items() if any(b.session.name == name for b in own))
     tag = next(tags, -1)
     limit = snapshot.enforcement.limits.get(tag)
-    plan, ceiling_bps = snapshot.plan_for(session=name), snapshot.ceiling_bps.get(tag, math.inf)
+    plan, ceiling_bps = snapshot.plan_for(session=name), snapshot.measured.ceiling_bps.get(tag, math.inf)
     is_at_ceiling = plan and plan.rates_bps.get(name, 0.0) > FULL_UTILISATION * ceiling_bps
     return {
         **({"reason": "A flow takes one path, and it has too few to use more."} if is_at_ceiling else {}),

@@ -89,10 +89,15 @@ def survey(
     return Fabric(network, dpids, wires, tuple(drained.values()))
 
 
-def link_states(scenario: Scenario, topology: Topology, names: Mapping[int, str]) -> dict[str, bool]:
-    """Say of each link that the scenario has, or that has been seen, whether it delivers."""
-    seen = {link_id: port.delivers for link_id, (_, port) in _identify(scenario, topology, names).items()}
-    return {**dict.fromkeys(scenario.arcs, False), **seen}
+def link_states(
+    scenario: Scenario, topology: Topology, names: Mapping[int, str]
+) -> dict[str, tuple[str, str, bool]]:
+    """Return the ends of each link that the scenario has, or that has been seen, and whether it delivers."""
+    states = {link_id: (arc.source, arc.target, False) for link_id, arc in scenario.arcs.items()}
+    for link_id, (here, port) in _identify(scenario, topology, names).items():
+        if port.peer:
+            states[link_id] = names[here.dpid], names[port.peer.dpid], port.delivers
+    return states
 
 
 def describe_capacities(fabric: Fabric) -> list[str]:

@@ -1,42 +1,43 @@
-const SECONDS = 120;
-const AXIS = { stroke: "#647084", font: "11px system-ui", grid: { stroke: "#eef1f5", width: 1 }, ticks: { show: false } };
+import { clock } from "./dom.js";
 
-// A line for each of some named values, over the last two minutes.
+const LEAST_SECONDS = 60;
+const AXIS = { stroke: "#566175", font: "12px system-ui", grid: { stroke: "#eef1f5", width: 1 }, ticks: { show: false } };
+
+// One value over time, with a mark wherever the scheme changed. The scale reaches at least `top`.
 export class Chart {
-  constructor(container, logarithmic = false) {
-    Object.assign(this, { container, logarithmic, history: [] });
-    new ResizeObserver(() => this.plot?.setSize(this.size())).observe(container);
+  constructor(container, top = 0) {
+    const size = () => ({ width: container.clientWidth, height: container.clientHeight });
+    this.flips = [];
+    this.plot = new uPlot({
+      ...size(),
+      legend: { show: false },
+      cursor: { show: false },
+      scales: {
+        x: { range: (_, low, high) => [Math.min(low, high - LEAST_SECONDS), high] },
+        y: { range: (_, low, high) => [0, Math.max(1.05 * high, top) || 1] },
+      },
+      axes: [{ ...AXIS, size: 24, space: 90, values: (_, ticks) => ticks.map(clock) }, { ...AXIS, size: 44, space: 24 }],
+      series: [{}, { stroke: "#1769c4", fill: "#1769c418", width: 2, points: { show: false } }],
+      hooks: { draw: [() => this.markFlips()] },
+    }, [[], []], container);
+    new ResizeObserver(() => this.plot.setSize(size())).observe(container);
   }
 
-  size() {
-    return { width: this.container.clientWidth, height: this.container.clientHeight };
+  draw(times, values, flips) {
+    this.flips = flips;
+    this.plot.setData([times, values]);
   }
 
-  add(values) {
-    const now = Date.now() / 1000;
-    this.history = [...this.history.filter(([at]) => at > now - SECONDS), [now, values]];
-  }
-
-  draw(lines) {
-    const key = JSON.stringify(lines);
-    if (key !== this.key) {
-      this.key = key;
-      this.plot?.destroy();
-      const y = this.logarithmic ? { distr: 3, range: () => [1e-6, 1] } : { range: (_, low, high) => [0, 1.1 * high || 1] };
-      const powers = { splits: () => [1e-6, 1e-4, 1e-2, 1], filter: (_, ticks) => ticks, values: (_, ticks) => ticks.map((tick) => tick.toExponential(0)) };
-      const clock = (_, ticks) => ticks.map((tick) => new Date(1000 * tick).toLocaleTimeString("en-GB"));
-      this.plot = new uPlot({
-        ...this.size(),
-        legend: { show: false },
-        cursor: { show: false },
-        scales: { x: { range: (_, low, high) => [Math.min(low, high - 30), high] }, y },
-        axes: [{ ...AXIS, size: 24, space: 80, values: clock }, { ...AXIS, size: 40, ...(this.logarithmic && powers) }],
-        series: [{}, ...lines.map(({ colour, dashed }) => (
-          { stroke: colour, width: dashed ? 1 : 2, dash: dashed ? [5, 4] : [], points: { show: false } }
-        ))],
-      }, [[]], this.container);
+  markFlips() {
+    const { ctx, bbox } = this.plot;
+    ctx.save();
+    Object.assign(ctx, { fillStyle: "#1b2533", font: `600 ${12 * devicePixelRatio}px system-ui`, textBaseline: "bottom" });
+    for (const [at, scheme] of this.flips) {
+      const x = this.plot.valToPos(at, "x", true);
+      ctx.textAlign = x + ctx.measureText(` ${scheme}`).width > bbox.left + bbox.width ? "right" : "left";
+      ctx.fillRect(x, bbox.top, devicePixelRatio, bbox.height);
+      ctx.fillText(` ${scheme} `, x, bbox.top + bbox.height - 2);
     }
-    const columns = lines.map(({ name }) => this.history.map(([, values]) => values.get(name) ?? null));
-    this.plot.setData([this.history.map(([at]) => at), ...columns]);
+    ctx.restore();
   }
 }

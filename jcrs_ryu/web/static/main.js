@@ -1,79 +1,83 @@
-import { Chart } from "./charts.js";
-import { call, Refusal } from "./client.js";
-import { colour, find } from "./dom.js";
+import { call, change, Refusal } from "./client.js";
+import { clock, fill, find } from "./dom.js";
+import { Gain } from "./gain.js";
 import { Graph } from "./graph.js";
-import * as panels from "./panels.js";
+import { showEvents, showHealth, showState } from "./health.js";
+import { allLinks, Links } from "./links.js";
+import { Sessions } from "./sessions.js";
 
 const POLL_MS = 1000;
-const MOST_LINES = 8;
 const encode = encodeURIComponent;
 
 const chosen = { session: null, link: null };
 const graph = new Graph(find("#graph"), (link) => choose({ link }));
-const rates = new Chart(find("#rates .chart"));
-const gap = new Chart(find("#gap .chart"), true);
-let links = [];
+const links = new Links((link) => choose({ link }), (id, body) => save(`links/${encode(id)}`, "PATCH", body));
+const sessions = new Sessions(
+  (session) => choose({ session }),
+  (name, weight) => save(`sessions/${encode(name)}`, "PATCH", { weight }),
+);
+const gain = new Gain(async (scheme) => showRefusal(await save("scheme", "PUT", { scheme })));
+let offered = null;
 let heardAt = null;
 let timer = null;
 let turn = 0;
 
-function choose(change) {
-  Object.assign(chosen, change);
+function choose(choice) {
+  Object.assign(chosen, choice);
   poll();
 }
 
-async function change(path, method, body) {
-  const banner = find("#refusal");
-  try {
-    await call(path, method, body);
-    banner.hidden = true;
-  } catch (error) {
-    Object.assign(banner, { hidden: false, textContent: `Not changed: ${error.message}` });
-  }
-  poll();
+async function save(path, method, body) {
+  const message = await change(path, method, body);
+  await poll();
+  return message;
+}
+
+function showRefusal(message) {
+  find("#refusal").hidden = !message;
+  fill(find("#refusal span"), message);
 }
 
 // What was chosen may have gone, and that is no loss of the controller.
 const optional = (path) => call(path).catch((error) => {
-  if (error instanceof Refusal && [404, 409].includes(error.status)) return { error: error.message };
+  if (error instanceof Refusal && error.status === 404) return null;
   throw error;
 });
 
-async function refresh(ownTurn) {
+async function refresh(isLatest) {
+  const [status, { findings }, { events }] = await Promise.all(["status", "findings", "events"].map((path) => call(path)));
+  if (!isLatest()) return;
+  showHealth(status, findings);
+  showEvents(events);
+  if (status.role === "standby") return;
   const { session } = chosen;
-  const name = find("#destination").value;
-  const [status, topology, { sessions }, { events }, why, splits, queues] = await Promise.all([
-    ...["status", "topology", "sessions", "events"].map((path) => call(path)),
-    optional(session ? `explain/${encode(session)}` : "upgrades"),
-    ...["splits", "queues"].map((path) => name && optional(`${path}?destination=${encode(name)}`)),
+  const destination = find("#destination").value;
+  offered ??= (await call("scheme")).offered;
+  const [topology, listed, { samples }, traffic, splits, queues] = await Promise.all([
+    ...["topology", "sessions", "history"].map((path) => call(path)),
+    session && optional(`traffic/${encode(session)}`),
+    ...["splits", "queues"].map((path) => destination && optional(`${path}?destination=${encode(destination)}`)),
   ]);
-  if (ownTurn !== turn) return;
-  links = topology.links;
-  panels.showStatus(status, sessions);
-  panels.showDestinations(topology.nodes);
-  panels.showSessions(
-    sessions, session,
-    (clicked) => choose({ session: clicked === chosen.session ? null : clicked }),
-    (edited, weight) => change(`sessions/${encode(edited)}`, "PATCH", { weight }),
-  );
-  if (session) panels.showExplanation({ name: session, ...why });
-  else panels.showUpgrades(why.upgrades);
-  panels.showEvents(events);
-  panels.showLink(links.find(({ id }) => id === chosen.link));
-  const towards = name && { name, splits: splits.splits?.[name], queues: queues.queues?.[name] };
-  const taken = why.flows?.length ? why.flows : why.paths;
-  graph.show(topology, towards || null, taken && new Set(taken.flatMap((path) => path.links)));
-  [find("#load-key").hidden, find("#split-key").hidden] = [Boolean(name), !name];
-  chart(status, sessions);
+  if (!isLatest()) return;
+  gain.show(status, [...new Set([...offered, status.scheme])], samples);
+  sessions.show(listed.sessions, session, traffic);
+  const goal = splits && queues && {
+    name: destination,
+    shares: new Map(Object.values(splits.splits[destination] ?? {}).flat().map(({ link, share }) => [link, share])),
+    queues: new Map(Object.entries(queues.queues[destination] ?? {})),
+  };
+  showNetwork(topology, traffic && new Map(Object.entries(traffic.links)), goal || null);
 }
 
-function chart(status, sessions) {
-  const kinds = ["measured_bps", "planned_bps"];
-  rates.add(new Map(sessions.flatMap((each) => kinds.map((kind) => [kind + each.name, each[kind] && each[kind] / 1e6]))));
-  rates.draw(sessions.flatMap(({ name }, index) => (index < MOST_LINES || name === chosen.session
-    ? kinds.map((kind, dashed) => ({ name: kind + name, colour: colour(index), dashed })) : [])));
-  gap.add(new Map([["gap", status.gap === null ? null : Math.min(Math.max(status.gap, 1.5e-6), 1)]]));
-  gap.draw([{ name: "gap", colour: "#1769c4" }]);
+function showNetwork(topology, shares, goal) {
+  const all = allLinks(topology);
+  links.show(all, chosen.link);
+  graph.show(topology.nodes, all, chosen.link, goal?.shares ?? shares, goal);
+  const key = goal ? "split" : shares ? "share" : "load";
+  for (const name of ["split", "share", "load"]) find(`#${name}-key`).hidden = name !== key;
+  const select = find("#destination");
+  const known = new Set([...select.options].map(({ value }) => value));
+  select.append(...topology.nodes.filter(({ name }) => !known.has(name)).map(({ name }) => new Option(`routes to ${name}`, name)));
 }
 
 async function poll() {
@@ -81,32 +85,33 @@ async function poll() {
   const ownTurn = ++turn;
   let fault = null;
   try {
-    await refresh(ownTurn);
-    heardAt = new Date();
+    await refresh(() => ownTurn === turn);
+    heardAt = Date.now() / 1000;
   } catch (error) {
     fault = error;
   }
   if (ownTurn !== turn) return;
-  const locked = fault?.status === 401;
-  const since = heardAt ? ` What you see is from ${heardAt.toLocaleTimeString("en-GB")}.` : "";
-  find("#login").hidden = !locked;
-  Object.assign(find("#lost"), { hidden: !fault || locked, textContent: `Lost the controller: ${fault?.message}.${since} Trying again.` });
-  if (fault) Object.assign(find("#state"), { textContent: locked ? "locked" : "no contact", className: "pill bad" });
-  document.body.classList.toggle("stale", Boolean(fault));
+  showContact(fault);
   timer = setTimeout(poll, POLL_MS);
 }
 
-const changeLink = (body) => change(`links/${encode(chosen.link)}`, "PATCH", body);
+function showContact(fault) {
+  const isLocked = fault?.status === 401;
+  find("#login").hidden = !isLocked;
+  fill(find("#login .message"), isLocked && sessionStorage.getItem("token") ? "That is not the token." : "");
+  find("#lost").hidden = !fault || isLocked;
+  const since = heardAt ? ` What you see is from ${clock(heardAt)}.` : "";
+  fill(find("#lost"), fault ? `Lost the controller: ${fault.message}.${since} Trying again.` : "");
+  if (fault) showState(isLocked ? "locked" : "no contact", "degraded");
+  document.body.classList.toggle("stale", Boolean(fault));
+}
+
 find("#destination").onchange = poll;
-find("#scheme").onclick = ({ target }) => target.value && change("scheme", "PUT", { scheme: target.value });
-find("#link").drain.onclick = () => changeLink({ drained: !links.find(({ id }) => id === chosen.link).drained });
-find("#link").onsubmit = (event) => {
-  event.preventDefault();
-  changeLink({ capacity: event.target.capacity.value });
-};
+for (const filter of document.querySelectorAll("[type=search]")) filter.oninput = poll;
+find("#refusal button").onclick = () => showRefusal("");
 find("#login").onsubmit = (event) => {
   event.preventDefault();
-  sessionStorage.setItem("token", event.target.token.value);
+  sessionStorage.setItem("token", event.target.token.value.trim());
   poll();
 };
 poll();
