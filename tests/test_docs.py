@@ -27,7 +27,7 @@ def blocks(language):
 
 
 OFFLINE = re.findall(
-    r"(?m)^jcrs (?:check|solve|replay|convert|simulate|explain.*--network|run.*--dry-run).*",
+    r"(?m)^jcrs (?:check(?!.*--against)|solve|replay|convert|simulate|explain.*--network|run.*--dry-run).*",
     "".join(blocks("sh")),
 )
 

@@ -58,7 +58,7 @@ def leftovers():
         "-OOpenFlow13",
         "add-flow",
         "s2",
-        "cookie=9,priority=1,dl_dst=02:00:00:00:00:01,actions=drop",
+        "cookie=9,priority=1,dl_dst=02:00:00:00:00:01,actions=output:1",
     )
     controller.process.kill()
     controller.process.wait()
