@@ -23,7 +23,7 @@ if TYPE_CHECKING:
     from jcrs_ryu.workbench.results import ComparisonResult, ReplayResult
     from jcrs_ryu.workbench.scripted_lab import Lab
 
-__version__ = "0.1.0"
+__version__ = "0.2.0"
 __all__ = [
     "AlphaFair",
     "InputError",

@@ -2,6 +2,7 @@
 # Install what is missing, then compare jcrs with ECMP on the B4 case, under three workloads.
 # Arguments go to `jcrs compare`. Those that choose the traffic, or ask for one document, make it one comparison.
 # With the argument `lab`, open the lab and its dashboard on that case under load instead.
+# With the argument `shell`, open a shell that has jcrs, for the tutorials.
 set -euo pipefail
 caller=$PWD
 cd "$(dirname "$0")/.."
@@ -11,6 +12,12 @@ if ((EUID != 0)); then
 fi
 source mininet_scripts/setup.sh
 install_lab_packages
+if [[ ${1-} == shell ]]; then
+    make_venv "$VENV" python3 plots,pandas
+    export PATH=$PWD/$VENV/bin:$PATH
+    cd "$caller"
+    PS1='jcrs:\w# ' exec bash --norc
+fi
 make_venv "$VENV" python3 ""
 jcrs=$PWD/$VENV/bin/jcrs
 cd "$caller"

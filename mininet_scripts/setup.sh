@@ -21,7 +21,7 @@ install_packages() {
 }
 
 install_lab_packages() {
-    install_packages iperf3 ethtool iproute2 iputils-ping net-tools
+    install_packages curl iperf3 ethtool procps iproute2 iputils-ping net-tools
     # Mininet's own VM has these two from source, and Ubuntu's older packages would come in their way.
     command -v mnexec >/dev/null || install_packages mininet
     command -v ovs-vswitchd >/dev/null || install_packages openvswitch-switch

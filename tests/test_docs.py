@@ -14,7 +14,7 @@ from jcrs_ryu.formats import fields, scenario_yaml
 from jcrs_ryu.formats.loader import shipped_names
 
 TOP = Path(__file__).parent.parent
-PAGES = sorted([*TOP.glob("*.md"), *TOP.glob("docs/*.md")])
+PAGES = sorted([*TOP.glob("*.md"), *TOP.glob("docs/**/*.md")])
 SCHEMA = json.loads((files("jcrs_ryu") / "formats/scenario.schema.json").read_text())
 
 
@@ -58,7 +58,7 @@ def test_documented_and_shipped_scenarios_fit_the_parser_and_the_schema():
 
 
 def test_the_schema_and_the_reference_have_every_key():
-    keys, reference = SCHEMA["properties"], (TOP / "docs/reference.md").read_text()
+    keys, reference = SCHEMA["properties"], (TOP / "docs/reference/scenario.md").read_text()
     assert set(keys) == set(scenario_yaml.TOP_KEYS)
     assert set(keys["settings"]["properties"]) == set(fields.SETTING_FIELDS)
     assert set(keys["sessions"]["items"]["properties"]) == set(fields.SESSION_FIELDS)
@@ -67,7 +67,7 @@ def test_the_schema_and_the_reference_have_every_key():
 
 
 def test_the_plan_that_the_manual_shows_for_its_classes_is_the_real_one(jcrs, save):
-    page = (TOP / "docs/classes.md").read_text()
+    page = (TOP / "docs/guides/classes.md").read_text()
     scenario, shown = re.findall(r"```(?:yaml|(?=\nsession))\n(.*?)```", page, re.DOTALL)
     assert jcrs("solve", save(scenario))[1].startswith(shown)
 

@@ -24,7 +24,9 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
         action="append",
         help="serve only this one; may be repeated (default all)",
     )
-    parser.add_argument("--restore", action="store_true", help="undo what a killed agent left, and end")
+    parser.add_argument(
+        "--restore", action="store_true", help="remove the shapers that a killed agent left, and exit"
+    )
 
 
 def execute(args: argparse.Namespace) -> int:

@@ -23,7 +23,7 @@ def add_flags(parser: argparse.ArgumentParser) -> None:
     )
     flags.add_argument("--etcd-ca", metavar="FILE", help="the CA that signed etcd's certificate")
     flags.add_argument("--etcd-cert", metavar="FILE", help="the certificate to show etcd")
-    flags.add_argument("--etcd-key", metavar="FILE", help="its private key")
+    flags.add_argument("--etcd-key", metavar="FILE", help="the private key of --etcd-cert")
     flags.add_argument("--advertise", metavar="URL", help="where others reach this API (default from --http)")
 
 

@@ -16,7 +16,7 @@ def add_flags(parser: argparse.ArgumentParser) -> None:
         "--listen", metavar="HOST:PORT", default="127.0.0.1:6653", help="for OpenFlow (default %(default)s)"
     )
     parser.add_argument("--tls-cert", metavar="FILE", help="the controller's certificate; turns on TLS")
-    parser.add_argument("--tls-key", metavar="FILE", help="its private key")
+    parser.add_argument("--tls-key", metavar="FILE", help="the private key of --tls-cert")
     parser.add_argument(
         "--tls-ca", metavar="FILE", help="the CA that must have signed each switch's certificate"
     )

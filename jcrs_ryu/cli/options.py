@@ -30,17 +30,20 @@ _SETTING_HELP = {
     "default_capacity": ("RATE", "capacity of the links that have none"),
     "scheme": ("SCHEME", f"one of {_SCHEMES} (default {_DEFAULTS.scheme})"),
     "scheme_timeout": ("DURATION", "for one call of your own scheme (default 60s offline, and 10s live)"),
-    "headroom": ("FRACTION", "share of each link to keep free (default auto: only where that pays)"),
-    "algorithm": ("|".join(ALGORITHMS), "admm is the paper's, as written (default adaptive)"),
+    "headroom": ("FRACTION", "share of each link to keep free (default auto, which keeps none)"),
+    "algorithm": ("|".join(ALGORITHMS), "the solver; admm is the paper's Algorithm 1 (default adaptive)"),
     "interference": (
         "none|node-exclusive|K-hop",
         "which links cannot send together, as in 2-hop (default none)",
     ),
     "rho": ("RHO", f"admm's penalty, for rates and prices scaled to about 1 (default {_DEFAULTS.rho})"),
-    "max_slots": ("N", f"stop short after this many (default {_DEFAULTS.max_slots})"),
-    "gap": ("GAP", f"certified distance from the optimum to stop at (default {_DEFAULTS.gap})"),
+    "max_slots": ("N", f"give up after this many solver slots (default {_DEFAULTS.max_slots})"),
+    "gap": ("GAP", f"stop once the plan is proven this near the optimum (default {_DEFAULTS.gap})"),
     "slot": ("DURATION", f"length of a control slot (default {_DEFAULTS.slot_seconds}s)"),
-    "updates_per_slot": ("N", f"updates in a slot; 1 is the paper's (default {_DEFAULTS.updates_per_slot})"),
+    "updates_per_slot": (
+        "N",
+        f"solver updates in each slot; the paper makes 1 (default {_DEFAULTS.updates_per_slot})",
+    ),
     "allowed_dpids": ("ID,ID", "the only datapath ids that may connect (default any)"),
 }
 CONTROL_SETTINGS = ("scheme_timeout", "headroom", "algorithm", "rho", "gap", "slot", "updates_per_slot")
@@ -76,13 +79,14 @@ def add_network_flags(parser: argparse.ArgumentParser, *settings: str, sessions:
         parser.add_argument(
             flag,
             metavar="UNIT",
-            help=f"of {what} that a file gives without one, such as bit/s, kbps, Gbit/s or MB/s "
-            "(default Mbit/s or the format's own, unless that is absurd)",
+            help=f"the unit of {what} that a file gives without one, such as bit/s, kbps, Gbit/s or MB/s "
+            "(default Mbit/s or the format's own, or a likelier one, with a warning)",
         )
     parser.add_argument(
         "--rows",
         choices=("one-way", "both-ways"),
-        help="what a row in a list of links is (default one-way if most rows have one back)",
+        help="whether a row in a list of links is one direction or a cable "
+        "(default one-way if most rows have a matching row for the way back)",
     )
     for key in ("default_capacity", *settings):
         metavar, text = _SETTING_HELP[key]

@@ -21,8 +21,10 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
         "--out", metavar="DIR", type=Path, default=Path("reproduction"), help="(default %(default)s)"
     )
     parser.add_argument("--only", choices=_PARTS, action="append", help="run this part; may be repeated")
-    parser.add_argument("--instances", metavar="N", help="of each size; the paper has 1000 (default 1 to 16)")
-    parser.add_argument("--seed", metavar="N", default="0", help="of the first instance (default 0)")
+    parser.add_argument(
+        "--instances", metavar="N", help="networks of each size; the paper has 1000 (default 1 to 16)"
+    )
+    parser.add_argument("--seed", metavar="N", default="0", help="the seed of the first instance (default 0)")
     parser.add_argument("--workers", metavar="N", help="local processes (default one a core)")
     parser.add_argument("--scheduler", metavar="ADDRESS", help="run on this Dask cluster instead")
 

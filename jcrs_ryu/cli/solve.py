@@ -41,7 +41,9 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
         "for the least maximum utilisation (default %(default)s)",
     )
     parser.add_argument(
-        "--failures", choices=("links", "nodes"), help="solve every single failure, and rank them beside ECMP"
+        "--failures",
+        choices=("links", "nodes"),
+        help="fail each in turn, and rank the failures by their harm",
     )
     parser.add_argument("--plot", metavar="FILE", type=Path, help="draw the plan, as PNG, SVG or PDF")
     options.add_json(parser)

@@ -14,11 +14,15 @@ _PARAMETERS = "source", "destination", "protocol", "source_port", "destination_p
 def add_arguments(parser: argparse.ArgumentParser) -> None:
     """Add the arguments of `jcrs trace`."""
     parser.add_argument("source", metavar="SOURCE", help="a host's IP or MAC address, or its switch's name")
-    parser.add_argument("destination", metavar="DESTINATION", help="the same, for the receiver")
+    parser.add_argument(
+        "destination", metavar="DESTINATION", help="the receiver's address, or its switch's name"
+    )
     parser.add_argument("--protocol", metavar="NAME", default="tcp", help="tcp, udp or sctp (default tcp)")
     for side in ("source", "destination"):
-        parser.add_argument(f"--{side}-port", metavar="N", default="0", help="of a session or a placed flow")
-    parser.add_argument("--dscp", metavar="CODE", default="0", help="such as 46 or ef (default 0)")
+        parser.add_argument(f"--{side}-port", metavar="N", default="0", help=f"the packet's {side} port")
+    parser.add_argument(
+        "--dscp", metavar="CODE", default="0", help="the packet's DSCP, such as 46 or ef (default 0)"
+    )
     remote.add_address(parser)
     options.add_json(parser)
 

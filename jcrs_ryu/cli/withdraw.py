@@ -19,7 +19,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
         "--wait",
         metavar="DURATION",
         default="12s",
-        help="for a further switch to connect, unless all of NETWORK's have (default %(default)s)",
+        help="how long to wait for the next switch, until all of NETWORK's are clear (default %(default)s)",
     )
 
 

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import os
 import sys
+from typing import Any
 
 from jcrs_ryu.formats import scenario_yaml
 from jcrs_ryu.lab import controller
@@ -51,17 +52,6 @@ def _prompt(
     record_fd: int | None,
     switch: str,
 ) -> None:
-    from mininet.cli import CLI
-
-    class Script(CLI):
-        """The prompt for piped commands. Mininet's own would feed later lines to a host's command."""
-
-        def run(self) -> None:
-            for line in sys.stdin:
-                print(self.prompt + line.rstrip(), flush=True)
-                if self.onecmd(self.precmd(line.strip())):
-                    break
-
     print("Starting the switches, Mininet and the controller...", file=sys.stderr)
     testbed, _ = controlled_testbed(
         lay_out(scenario_yaml.read(scenario_text, "scenario")),
@@ -75,12 +65,28 @@ def _prompt(
     _introduce(testbed)
     if http:
         print(f"The dashboard is at {http[1]}", flush=True)
+    serve_prompt(testbed.net)
+
+
+def serve_prompt(net: Any) -> None:
+    """Run Mininet's prompt on a network, for a terminal or for piped commands."""
+    from mininet.cli import CLI
+
+    class Script(CLI):
+        """The prompt for piped commands. Mininet's own would feed later lines to a host's command."""
+
+        def run(self) -> None:
+            for line in sys.stdin:
+                print(self.prompt + line.rstrip(), flush=True)
+                if self.onecmd(self.precmd(line.strip())):
+                    break
+
     CLI.readlineInited = True  # Or it would leave a history file.
     if sys.stdin.isatty():
-        CLI(testbed.net)
+        CLI(net)
     else:
         silent, _ = os.pipe()
-        Script(testbed.net, stdin=os.fdopen(silent))
+        Script(net, stdin=os.fdopen(silent))
 
 
 def _introduce(testbed: Testbed) -> None:

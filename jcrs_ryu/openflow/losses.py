@@ -25,12 +25,15 @@ def given_up(profile: Profile, switches: int, buckets: int, has_vlans: bool) -> 
         ),
         (
             groups and profile.watches and not profile.select_liveness,
-            "keeps a dead port in its select groups, so a split leaves one only when told to",
+            "keeps a dead port in its select groups, so its splits wait for the controller after a failure",
         ),
-        (groups and not profile.watches, "cannot watch ports, so it fails over only when told to"),
+        (
+            groups and not profile.watches,
+            "cannot watch ports, so it waits for the controller after a failure",
+        ),
         (
             groups and profile.watches and not profile.failover,
-            "has no fast-failover groups, so lone ports have no backup",
+            "has no fast-failover groups, so routes with one port have no backup",
         ),
         (
             profile.fails_over and not profile.detours,
@@ -50,7 +53,10 @@ def given_up(profile: Profile, switches: int, buckets: int, has_vlans: bool) -> 
             meters and not profile.bit_meters,
             "meters only packets a second, so rates there follow the measured packet size",
         ),
-        (not profile.tcp_flags, "cannot match TCP flags, so short transfers are told only by their gaps"),
+        (
+            not profile.tcp_flags,
+            "cannot match TCP flags, so short transfers are recognised only by their pauses",
+        ),
         (meters and not profile.bursts, "takes no burst size, so its meters allow its own default burst"),
     )
     return [text for holds, text in losses if holds]

@@ -1,4 +1,4 @@
-"""Results as tidy tables: a row for each observation. docs/results.md documents every column."""
+"""Results as tidy tables: a row for each observation. docs/reference/results.md documents every column."""
 
 from __future__ import annotations
 

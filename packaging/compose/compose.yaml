@@ -1,4 +1,4 @@
-# Two controllers, etcd, Prometheus and Grafana on one machine. See docs/standby.md.
+# Two controllers, etcd, Prometheus and Grafana on one machine. See docs/guides/standby.md.
 #
 # Set these in the environment, or in a file .env beside this one:
 #   JCRS_TOKEN              the API's token, of 16 characters or more

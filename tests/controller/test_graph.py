@@ -93,7 +93,7 @@ def test_the_incremental_result_equals_a_full_recomputation(chords, actions):
 
 
 def test_the_manual_shows_the_same_graph():
-    page = (Path(__file__).parents[2] / "docs/architecture.md").read_text()
+    page = (Path(__file__).parents[2] / "docs/design/architecture.md").read_text()
     table = page.partition("| Stage | Gives |")[2].partition("\n\n")[0]
     shown = [[cell.strip(" `") for cell in row.split("|")[1:-1]] for row in re.findall(r"\n(\| `.*)", table)]
     declared = [

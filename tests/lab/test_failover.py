@@ -77,7 +77,7 @@ def flaps_under_a_flood(testbed, ends):
 
 def silence_under_bfd():
     testbed, controller = controlled_testbed(lay_out(scenario_of(RING)))
-    ends, manual = testbed.ends("1->2"), (Path(__file__).parents[2] / "docs/failover.md").read_text()
+    ends, manual = testbed.ends("1->2"), (Path(__file__).parents[2] / "docs/guides/failover.md").read_text()
     for command in re.findall(r"(?m)^(?:ovs-vsctl|tc) .*PORT.*", manual.partition("## BFD")[2]):
         for end in ends:
             run(*command.replace("PORT", end).split())

@@ -20,7 +20,7 @@ from jcrs_ryu.lab.measurement import measure
 from jcrs_ryu.lab.ovs import OpenVswitch
 from jcrs_ryu.lab.sources import start_sources
 from jcrs_ryu.lab.testbed import Testbed
-from testkit.processes import JCRS, run_jcrs, ryu_manager
+from testkit.processes import JCRS, ryu_manager
 
 pytestmark = pytest.mark.lab
 LOG = SCRATCH / "controller.log"
@@ -112,27 +112,6 @@ def test_with_nothing_compiled_the_first_pingall_of_a_stock_mn_loses_nothing(man
     assert losses == [0], log
     assert "being compiled in the background" in log
     assert not re.search("Traceback|no path", log)
-
-
-SCRIPT = """
-from mininet.topo import Topo
-
-class Triangle(Topo):
-    def build(self, bw=1):
-        switches = [self.addSwitch(f"s{n}") for n in (1, 2, 3)]
-        for n in range(3):
-            self.addLink(switches[n - 1], switches[n], bw=bw)
-        self.addLink(self.addHost("h1"), switches[0])
-        self.addLink(self.addHost("h2"), switches[1])
-
-topos = {"triangle": Triangle}
-"""
-
-
-def test_a_mininet_script_goes_to_a_comparison_in_one_command(save):
-    done = run_jcrs("compare", f"{save(SCRIPT, 'topo.py')}:triangle,bw=5", "--duration=2", "--json")
-    schemes = json.loads(done.stdout)["schemes"]
-    assert schemes["jcrs"]["score"] > 1.4 * schemes["ecmp"]["score"] > 0.5
 
 
 def under_ryu(manager):

@@ -1,9 +1,6 @@
-"""Schemes, series and other controllers on real switches, and the tutorial that leads through them."""
+"""Schemes, series and other controllers on real switches."""
 
-import csv
 import json
-import re
-import shlex
 import subprocess
 import sys
 from pathlib import Path
@@ -16,29 +13,6 @@ from jcrs_ryu.model.errors import RunError
 pytestmark = pytest.mark.lab
 
 TOP = Path(__file__).parents[2]
-TUTORIAL, COLUMNS = ((TOP / "docs" / page).read_text() for page in ("own-scheme.md", "results.md"))
-
-
-def test_the_tutorial_goes_from_a_function_to_real_tcp(jcrs, tmp_path, monkeypatch):
-    monkeypatch.chdir(tmp_path)
-    for text, name in re.findall(r"```python\n(# (\w+\.py)\n.*?)```", TUTORIAL, re.DOTALL):
-        Path(name).write_text(text)
-    for command in re.findall(r"(?m)^(?:sudo )?jcrs (.*)", TUTORIAL):
-        status, output, errors = jcrs(*shlex.split(command))
-        assert status == 0, errors
-    assert "slowdown p50 / p95" in output
-    flows = list(csv.DictReader(Path("tcp/flows.csv").read_text().splitlines()))
-    assert {row["scheme"] for row in flows} == {"ecmp", "spread.py:route"}
-    assert min(float(row["slowdown"]) for row in flows if row["finished"] == "True") > 0.5
-    for file in (*Path("tcp").glob("*.csv"), *Path("day").glob("*.csv")):
-        assert [
-            name for name in (file.name, *next(csv.reader(file.open()))) if f"`{name}`" not in COLUMNS
-        ] == []
-    printed = [
-        subprocess.check_output([sys.executable, name], text=True) for name in ("study.py", "failure.py")
-    ]
-    assert "route" in printed[0]
-    assert "answered: True" in printed[1]
 
 
 def test_a_functions_links_carry_under_udp_what_they_do_offline():

@@ -1,4 +1,4 @@
-"""The feedback law: the rate that each session is allowed. docs/enforcement.md explains it.
+"""The feedback law: the rate that each session is allowed. docs/design/enforcement.md explains it.
 
     allowed = target * fill * (1 + slack) + loan
 

@@ -245,7 +245,7 @@ class Discovery:
         port = self._network.port(endpoint)
         is_ending = now - self._loop_found_at < 2 * tuning.FLOOD_ECHO_SECONDS
         if port and not (port.neighbours or is_ending):
-            logger.warning("frames go round a loop through port %x:%d, so it stands by", *endpoint)
+            logger.warning("frames go round a loop through port %x:%d, so it is blocked", *endpoint)
             port.looped_at = self._loop_found_at = now
             self._network.expiring[endpoint] = port
             self._network.version += 1

@@ -90,7 +90,7 @@ def _ports(topology: Topology, names: Mapping[int, str]) -> Iterator[Finding]:
         )
     if standby := where(lambda port: port.is_standby and not port.is_border):
         yield Finding(
-            f"ports stand by, because they would close a loop through a plain switch: {standby}",
+            f"ports are blocked, because they would close a loop through a plain switch: {standby}",
             "nothing, if they are spares; to use their capacity, cable OpenFlow switches to each other",
             is_fault=False,
         )

@@ -11,7 +11,7 @@ from jcrs_ryu.controller.ids import Endpoint
 from jcrs_ryu.controller.measurement.estimator import Measurements
 from jcrs_ryu.controller.measurement.link_loads import weighted_sum
 from jcrs_ryu.controller.planning.slots import Outcome
-from jcrs_ryu.controller.tuning import IDLE_BPS
+from jcrs_ryu.controller.tuning import BUSY_UTILISATION, IDLE_BPS
 from jcrs_ryu.controller.view import NetworkView
 
 
@@ -37,7 +37,8 @@ def live_score(measured: Measurements, view: NetworkView, outcome: Outcome | Non
     passed = {
         link: capacity_bps / offered_bps[link]
         for link, capacity_bps in view.capacities.items()
-        if link in measured.draining_bps and offered_bps.get(link, 0.0) > capacity_bps
+        if offered_bps.get(link, 0.0) > capacity_bps
+        and measured.rates.sent_bps(link) > BUSY_UTILISATION * capacity_bps
     }
     for tag, sharers in view.by_tag.items():
         planned_bps = sum(optimum.rates_bps.get(bound.session.name, 0.0) for bound in sharers)
