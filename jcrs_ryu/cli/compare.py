@@ -22,9 +22,9 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     parser.add_argument(
         "--workload",
         choices=list(WORKLOADS),
-        help="what each session sends. long: 32 long TCP flows. few: one. short: 300 kB transfers. mixed: those "
-        "beside long flows. udp: UDP flows. permutation, stride: one flow from each host to a random or "
-        "a fixed other host. bursts: a mix of senders that come and go (default long)",
+        help="what each session sends. long: 32 long TCP flows. few: one. short: 300 kB transfers. "
+        "mixed: those beside long flows. udp: UDP flows. permutation, stride: one flow from each host to a "
+        "random or a fixed other host. bursts: a mix of senders that come and go (default long)",
     )
     parser.add_argument(
         "--flow-sizes",

@@ -113,7 +113,7 @@ def content_of(file: str) -> tuple[str, Any]:
         return _json_content(text, file)
     if kind == "table":
         tables = sections.of(table.parse(text, file))
-        return ("workbook", tables) if len(tables) > 1 else ("table", *tables.values())
+        return ("workbook", tables) if len(tables) > 1 else ("table", next(iter(tables.values())))
     parsers = {"xml": xml_tree.parse, "yaml": yaml_tree.parse}
     return kind, parsers[kind](text, file) if kind in parsers else text
 

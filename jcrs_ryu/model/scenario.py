@@ -130,7 +130,7 @@ class Scenario:
         scheme = self.settings.scheme_kind
         if self.interference and scheme.has_sessions and scheme.routes != "joint":
             raise InputError(f"the scheme {self.settings.scheme} is for wired links only; use jcrs or ecmp")
-        ports = [(edge.source, edge.source_port) for edge in self.edges if edge.source_port]
+        ports = [(edge.source, edge.source_port) for edge in self.edges]
         ports += ((edge.target, edge.target_port) for edge in self.edges if not edge.directed)
         require_distinct("port", (f"{node}:{port}" for node, port in ports if port))
 

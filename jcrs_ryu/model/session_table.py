@@ -34,7 +34,7 @@ class SessionTable(Sequence[Session]):
         """Return a number for each session. It must not depend on the name, the ends or the maximum rate."""
         import numpy as np
 
-        return np.array([value_of(kind) for kind in self.kinds], float)[self.kind]
+        return np.array([value_of(kind) for kind in self.kinds], float).take(self.kind)
 
     def __len__(self) -> int:
         return len(self.names)

@@ -15,7 +15,7 @@ AUTO_HEADROOM = 0.01
 
 @dataclass(frozen=True)
 class Settings:
-    """Every setting, checked. `docs/reference/scenario.md` says what each means. None leaves it to the controller."""
+    """Every setting, checked, as in `docs/reference/scenario.md`. None leaves one to the controller."""
 
     scheme: str = "jcrs"
     default_capacity_bps: float | None = None

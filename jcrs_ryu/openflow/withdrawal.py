@@ -5,6 +5,7 @@ from __future__ import annotations
 import socket
 import ssl
 import time
+from collections.abc import Sequence
 from typing import Any
 
 from jcrs_ryu.model.scenario import Scenario
@@ -77,7 +78,7 @@ class Withdrawal:
                 channel.read_back()
 
 
-def _next_to_go(rules: Rules) -> list[Key]:
+def _next_to_go(rules: Rules) -> Sequence[Key]:
     """The first table goes first. Without a later one's routes, it would have their traffic flooded."""
     if flows := [key for key in rules if isinstance(key, FlowKey)]:
         first = min(key.table for key in flows)

@@ -143,7 +143,7 @@ class Planner(ABC):
 def _as_demands(problem: Problem) -> Problem:
     """No choice of routes changes the load of a host's link, so those are left out."""
     table = problem.table
-    if lacking := [repr(table.names[f]) for f in np.flatnonzero(table.max_rates_bps == math.inf)]:
+    if lacking := [repr(table.names[f]) for f in np.flatnonzero(table.max_rates_bps == math.inf).tolist()]:
         raise InputError(
             f"the objective mlu needs a demand, and session {listing(lacking, 3)} has no max_rate; "
             "give one, or pass --sessions with a traffic matrix or gravity"

@@ -1,1 +1,1 @@
-"""Routing schemes, which map a network and demands to paths and shares. docs/reference/schemes.md explains them."""
+"""Routing schemes, which map a network and demands to paths and shares. See docs/reference/schemes.md."""

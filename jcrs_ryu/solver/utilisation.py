@@ -138,4 +138,4 @@ def _run(ascent: Ascent) -> Floats | None:
 
 def _demands(arrays: ArrayProblem) -> Floats:
     """The arrays' own maximum rates are capped by the capacities."""
-    return arrays.problem.table.max_rates_bps / arrays.unit_bps
+    return np.asarray(arrays.problem.table.max_rates_bps / arrays.unit_bps)

@@ -1,4 +1,4 @@
-"""Where a session's traffic goes now, and why it has its rate. This is measured, so it holds under any scheme."""
+"""Where a session's traffic goes now, and why it has its rate. It is measured, so it suits any scheme."""
 
 from __future__ import annotations
 

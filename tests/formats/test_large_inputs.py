@@ -83,8 +83,12 @@ def test_no_session_object_is_made_for_each_demand(kind, objective, jcrs, save, 
 
 
 def test_the_streamed_json_has_the_plans_rates_splits_and_delays(jcrs, save):
-    text = 'links: [{source: "a\\"b", target: é, capacity: 4, delay: 2}, {source: é, target: c, capacity: 4, delay: 3},'
-    text += ' {source: "a\\"b", target: c, capacity: 2, delay: 20}, {source: c, target: end, capacity: 1, directed: true}]\n'
+    text = r"""links:
+- {source: "a\"b", target: é, capacity: 4, delay: 2}
+- {source: é, target: c, capacity: 4, delay: 3}
+- {source: "a\"b", target: c, capacity: 2, delay: 20}
+- {source: c, target: end, capacity: 1, directed: true}
+"""
     file = save(text + 'sessions: [{source: "a\\"b", destination: c}]')
     document, plan = json.loads(jcrs("solve", file, "--json")[1]), jcrs_ryu.solve(file)
     assert document["splits"] == {

@@ -21,7 +21,8 @@ def mbps(scenario):
 
 
 def script_mbps(save, options="", link="", head=""):
-    body = f"net = Mininet({options})\nnet.addLink(net.addSwitch('s1'), net.addSwitch('s2'), {link})\nnet.start()\n"
+    body = f"net = Mininet({options})\n"
+    body += f"net.addLink(net.addSwitch('s1'), net.addSwitch('s2'), {link})\nnet.start()\n"
     return list(mbps(load_scenario(save(head + IMPORTS + body, "a.py"), Hints(may_run_script=True))).values())
 
 

@@ -81,7 +81,7 @@ class Placement:
         """A pin lasts for as long as its session has its hosts, whether or not it sends."""
         if view is self._pinned_for:
             return
-        self._pinned_for, shares = view, {}
+        self._pinned_for, shares = view, dict[FlowId, float]()
         for tag in view.by_tag if _is_enabled(view) else ():
             if needs_pins(tag, view) and self._has_choice(tag, view):
                 pins, covered = pins_of(tag, view)

@@ -50,8 +50,8 @@ def from_records(rows: list[records.Record], origin: str, hints: Hints) -> Scena
 def read_counted(table: Table, hints: Hints) -> Scenario | None:
     """Return the network in the format of ns-3's RDMA simulators, or None if the table is not in it.
 
-    It has the numbers of nodes, switches and links, then the switches' ids, and then a line for each cable with
-    its rate, its delay and its error rate.
+    It has the numbers of nodes, switches and links, then the switches' ids, and then a line for each cable
+    with its rate, its delay and its error rate.
     """
     rows = [cells[: width(cells)] for _, cells in table.rows[:3]]
     if len(rows) < 3 or len(rows[0]) != 3 or not all(cell.isdecimal() for cell in (*rows[0], *rows[1])):

@@ -87,7 +87,7 @@ def _names(top: Mapping[str, Item]) -> list[str]:
 
 
 def _links(item: Item, inherited: dict[str, str]) -> Iterator[tuple[Item, dict[str, str]]]:
-    """Yield each link with the attributes of its link group or bundle. Links may also be filed under names."""
+    """Yield each link with the attributes of its group or bundle. Links may also be filed under names."""
     if item.is_mapping:
         for _, part in item.entries():
             yield from _links(part, inherited)

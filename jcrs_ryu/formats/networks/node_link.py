@@ -1,4 +1,4 @@
-"""Node-link JSON, as networkx, Teal and topohub write it; networkx's adjacency data; and links between ports."""
+"""Node-link JSON, as networkx, Teal and topohub write it, also as adjacency data or with ports."""
 
 from __future__ import annotations
 
@@ -108,7 +108,7 @@ def _port_id(port: Any) -> str:
 
 
 def _adjacent(nodes: list[dict[str, Any]], rows: Any, directed: bool) -> Iterator[tuple[str, dict[str, Any]]]:
-    """Each node has a list of neighbours. A cable is in those of both its ends, and is taken from the first."""
+    """Each node has a list of neighbours. A cable is listed at both ends, and is taken from the first."""
     if not isinstance(rows, list) or len(rows) != len(nodes):
         raise InputError(f"adjacency must have a list of neighbours for each of the {len(nodes)} nodes")
     awaited: Counter[tuple[str, str]] = Counter()

@@ -48,5 +48,5 @@ def parse(data: bytes, file: str) -> Table:
     if len(series) > 1:
         note(file, f"this is the first of the file's {len(series)} matrices; `jcrs replay` takes all")
     first = series[0].astype(int) if array.dtype.kind == "b" else series[0]
-    require_few_demands(numpy.count_nonzero(first) - size, file)
+    require_few_demands(int(numpy.count_nonzero(first)) - size, file)
     return Table(file, [(f"{file}: row {n}", list(map(str, row))) for n, row in enumerate(first)])

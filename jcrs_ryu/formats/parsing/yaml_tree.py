@@ -104,7 +104,7 @@ class _BoundedLoader(_Parser, yaml.composer.Composer):
     get_single_node = yaml.composer.Composer.get_single_node
 
     def __init__(self, text: str) -> None:
-        super().__init__(text)
+        _Parser.__init__(self, text)
         yaml.composer.Composer.__init__(self)
         self._depth = self._values = self._repeated = 0
         self._sizes: dict[str, int] = {}

@@ -65,7 +65,7 @@ def sessions_in(
     read = {n: session_at(n) for n in np.flatnonzero(is_doubtful).tolist()}
     kinds = [read[n] for n in firsts.tolist()]
     least_bps, most_bps = np.array([(each.min_rate_bps, each.max_rate_bps) for each in kinds])[kind].T
-    for n in np.flatnonzero(rates_bps < least_bps):
+    for n in np.flatnonzero(rates_bps < least_bps).tolist():
         session_at(n)
     return SessionTable(
         names, *ends.in_use(kept), np.where(np.isnan(rates_bps), most_bps, rates_bps), kinds, kind
@@ -92,7 +92,7 @@ class _List:
         )
         read = {*columns.names, "unit", "", None}.difference(_OWN_COLUMNS)
         shared = [column for name, column in zip_longest(names, cells) if name in read]
-        shared.append(np.where(np.isnan(self.numbers), np.array(rates, object), None).tolist())
+        shared.append(np.where(np.isnan(self.numbers), np.array(rates, object), np.array(None)).tolist())
         _, self.kind = coded(list(zip(*shared)))
         self._firsts = np.unique(self.kind, return_index=True)[1].tolist()
         self._kinds = [self.fields(row) for row in self._firsts]

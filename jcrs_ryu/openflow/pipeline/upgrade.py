@@ -23,12 +23,12 @@ def stages(found: Rules, tables: Sequence[int]) -> list[Changes]:
     onward = FlowKey(tables[LEARN], NEW_HOSTS.priority, ())
     moves: list[Changes] = []
     if onward not in second or onward in old:
-        ended = {
+        ended: Changes = {
             k: f._replace(goto=None) for k, f in {**first, **second}.items() if f.goto == tables[FORWARD]
         }
         old = {key: flow._replace(goto=None) for key, flow in second.items()}
         moves += [
-            {**ended},
+            ended,
             dict.fromkeys(third),
             {key._replace(table=tables[FORWARD]): flow for key, flow in old.items()},
             {onward: Flow(goto=tables[FORWARD], cookie=Kind.BYPASS.cookie)},

@@ -77,11 +77,11 @@ def check_room(
     for cut in (0.5, 0.1):
         dearest = 1.0 * (link_prices > cut * link_prices.max())
         crossings = path_prices(dearest)
-        starved = np.flatnonzero((crossings > 0) & (demand.min_rate == 0) & (demand.alpha >= 1))
+        starved = np.flatnonzero((crossings > 0) & (demand.min_rate == 0) & (demand.alpha >= 1)).tolist()
         room = capacity_value(dearest)
         # Minimums that exceed the room are infeasible, which has an error of its own.
         if len(starved) and abs(demand.min_rate @ crossings - room) < MIN_RATE_TOLERANCE * room:
-            filling = [names[f] for f in np.flatnonzero(crossings * demand.min_rate)]
+            filling = [names[f] for f in np.flatnonzero(crossings * demand.min_rate).tolist()]
             raise InfeasibleError(
                 f"the minimum rates of session {listing(map(repr, filling))} fill the links that session "
                 f"{listing(repr(names[f]) for f in starved)} must cross, and leave it nothing; "

@@ -50,8 +50,8 @@ def rules(target: Target) -> Iterator[tuple[Key, Rule]]:
             key = layout.KNOWN_PAIRS.key(bool(vlan_of(pair.source)), in_port=port, **pair_fields(pair))
             yield key, _onward(Kind.PAIR)
     for port, selector in switch.narrow:
-        for fields in selector_matches(selector):
-            yield layout.NARROW_PAIRS.key(in_port=port, **fields), uncopied
+        for match in selector_matches(selector):
+            yield layout.NARROW_PAIRS.key(in_port=port, **match), uncopied
 
 
 def _onward(kind: Kind) -> Flow:

@@ -3,8 +3,8 @@
 from __future__ import annotations
 
 from collections.abc import Iterator
-from itertools import chain
 
+from jcrs_ryu.controller.intent import Limit, Tally
 from jcrs_ryu.openflow.pipeline import layout
 from jcrs_ryu.openflow.pipeline.fields import TO_ONE, host_fields, selector_keys
 from jcrs_ryu.openflow.pipeline.layout import Target
@@ -28,7 +28,8 @@ def rules(target: Target) -> Iterator[tuple[Key, Rule]]:
     for port in switch.shared:  # Broadcasts from a plain switch are left to storm control.
         yield layout.TRANSIT_UNMETERED.key(in_port=port, **TO_ONE), unmetered
     tunnelled = {own.tag for own in switch.tunnelling.ingress} if switch.tunnelling else ()
-    sessions = [own for own in chain(switch.limits, switch.tallies) if own.tag not in tunnelled]
+    counted: tuple[Limit | Tally, ...] = (*switch.limits, *switch.tallies)
+    sessions = [own for own in counted if own.tag not in tunnelled]
     if any(selector.destination_mac is None for own in sessions for selector in own.selectors):
         # A packet for a router on this switch has its session's addresses, and will come in again.
         for host in switch.hosts:
