@@ -61,11 +61,11 @@ class Reader:
 
     def _at_prompt(self, line):
         """Type a line, and then one that leaves a mark when the first is done."""
-        begin, mark = len(self._log.read_text()), SCRATCH / "done"
+        begin, mark = len(self._log.read_text()), Path("done").absolute()
         mark.unlink(missing_ok=True)
         self._mininet.stdin.write("exit\n" if line == "exit" else f"{line or 'py 0'}\nsh touch {mark}\n")
         self._mininet.stdin.flush()
-        wait_until(lambda: mark.exists() or self._mininet.poll() is not None, f"the end of {line!r}", 120)
+        wait_until(lambda: mark.exists() or self._mininet.poll() is not None, f"the end of {line!r}", 60)
         assert self._mininet.poll() == (0 if line == "exit" else None), self._log.read_text()
         return self._log.read_text()[begin:]
 
@@ -82,6 +82,7 @@ def _mn():
     make_mininet_importable()
     import mininet.clean
     import mininet.cli
+    import mininet.examples.cluster  # It subclasses the real prompt.
     import mininet.net
 
     from jcrs_ryu.lab.prompt import serve_prompt

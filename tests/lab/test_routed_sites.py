@@ -117,6 +117,6 @@ def test_only_the_denied_port_is_dropped(seen):
 
 
 def test_a_tunnels_death_is_named_and_fires_an_alert(seen, tmp_path):
-    assert "a->b" in seen["said"]["jcrs doctor || true"]
+    assert "no probes, and are not used: a:1" in seen["said"]["jcrs doctor || true"]
     assert alerts.firing(tool("promtool"), seen["before"], 2, tmp_path) == []
     assert "JcrsLinkDown a->b" in alerts.firing(tool("promtool"), seen["after"], 2, tmp_path)

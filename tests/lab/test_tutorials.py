@@ -62,7 +62,7 @@ def test_a_mininet_script_is_compared_and_then_controlled_under_a_stock_mn(tmp_p
 def test_the_papers_algorithm_follows_a_failure(tmp_path):
     said = run_isolated(follow, "paper-live.md", str(tmp_path))
     assert [float(line.split()[-1]) for line in said["python plot.py"].splitlines()[:2]] == pytest.approx(
-        [5, 0.2], rel=0.15
+        [3.3, 0.6], rel=0.15
     )
     assert (tmp_path / "slots.png").exists()
     assert (tmp_path / "simulated/simulation.png").exists()

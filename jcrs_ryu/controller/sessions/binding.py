@@ -108,13 +108,10 @@ class Binding:
             return self.session_for(flow.pair)
         ends = flow.prefixes or tuple(map(ip_network, flow.ip_addresses))
 
-        def lengths(bound: BoundSession) -> list[int]:
-            return [prefix.prefixlen if prefix else -1 for prefix in bound.prefixes]
-
         def has_flow(bound: BoundSession) -> bool:
             return all(not own or (end and covers(own, end)) for own, end in zip(bound.prefixes, ends))
 
-        return max(filter(has_flow, candidates), key=lengths, default=None)
+        return next(filter(has_flow, candidates), None)
 
     def session_for(self, pair: Pair) -> BoundSession | None:
         """Return the session, discovered or declared, that a pair's traffic belongs to."""
@@ -122,8 +119,13 @@ class Binding:
 
     @cached_property
     def _by_sender(self) -> dict[str, list[BoundSession]]:
+        """As on the switches, the longer source prefix comes first, and then the longer destination."""
+
+        def lengths(bound: BoundSession) -> list[int]:
+            return [prefix.prefixlen if prefix else -1 for prefix in bound.prefixes]
+
         by_sender: dict[str, list[BoundSession]] = {}
-        for bound in self.declared:
+        for bound in sorted(self.declared, key=lengths, reverse=True):
             for mac in bound.senders:
                 by_sender.setdefault(mac, []).append(bound)
         return by_sender
