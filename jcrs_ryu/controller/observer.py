@@ -15,7 +15,6 @@ from jcrs_ryu.controller.l2.lan import Lan
 from jcrs_ryu.controller.l2.muting import Muting
 from jcrs_ryu.controller.l2.snooping import Members
 from jcrs_ryu.controller.l2.vlans import declared_vlans
-from jcrs_ryu.controller.measurement.estimator import Measurements
 from jcrs_ryu.controller.measurement.rates import Rates
 from jcrs_ryu.controller.notices import Finding
 from jcrs_ryu.controller.planning.hold_down import Probing, Startup
@@ -122,9 +121,9 @@ class Observer:
             self._flooder.update(view.topology, view.fabric, view.vlans, members)
         return self._flooder.switches
 
-    def watch(self, step: Step, view: NetworkView, measured: Measurements) -> None:
-        """Have the links watched closely that have a bypass, while any hosts are busy."""
-        protection = step.routes.protection if view.hosts.pairs or any(measured.demand_bps.values()) else {}
+    def watch(self, step: Step, view: NetworkView) -> None:
+        """Have the links watched closely that have a bypass."""
+        protection = step.routes.protection
         if (protection, view.fabric) != self._watched_for:
             self._watched_for = protection, view.fabric
             links = (

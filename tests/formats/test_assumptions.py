@@ -122,7 +122,7 @@ def test_numbers_can_be_the_names_in_a_table(save, text):
         ("ab ba bc cb cd", 5, "no way back: c to d"),
         ("ab ba bc cd", 8, "two join a and b"),
         ("ab bc", 4, "both directions"),
-        ("ab bA", 4, "letter case are taken as different nodes: a and A"),
+        ("ab bA", 4, "letter case or punctuation are taken as different nodes: a and A"),
     ],
 )
 def test_how_rows_are_taken_is_said(save, caplog, rows, links, said):

@@ -43,7 +43,7 @@ def test_a_workbook_gives_links_and_sessions_from_their_sheets(save, caplog):
     assert [(edge.source, edge.capacity_bps) for edge in scenario.edges] == [("1", 2.5e9)]
     assert [(s.name, s.max_rate_bps) for s in scenario.sessions] == [("1->2", 0.5e9)]
     assert load_sessions(file, scenario) == scenario
-    assert "ignored the sheets 'About'" in caplog.text
+    assert "ignored the tables 'About'" in caplog.text
     assert "[Demands]:3: a formula has no saved result" in caplog.text
 
 

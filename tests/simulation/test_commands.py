@@ -49,7 +49,7 @@ def test_a_wrong_choice_is_named(jcrs, arguments, message):
 
 
 def test_the_documented_algorithm_plugs_in_through_an_entry_point(jcrs, tmp_path, monkeypatch):
-    (code,) = re.findall(r"```python\n(.*?)```", (DOCS / "simulator.md").read_text(), re.DOTALL)
+    (code,) = re.findall(r"```python\n(.*?)```", (DOCS / "guides/simulator.md").read_text(), re.DOTALL)
     (tmp_path / "my_algorithms.py").write_text(code)
     (tmp_path / "mine-1.dist-info").mkdir()
     (tmp_path / "mine-1.dist-info/METADATA").write_text("Name: mine\nVersion: 1\n")

@@ -54,16 +54,13 @@ class Discovery:
     @property
     def is_probing(self) -> bool:
         """Whether a port is not yet known for an edge, a working link or a silent one."""
-        ports = (
-            port for s in self._network.switches.values() if s.lost_at is None for port in s.ports.values()
-        )
-        return any(port.is_undecided for port in ports)
+        connected = (switch for switch in self._network.switches.values() if switch.lost_at is None)
+        return any(port.is_undecided for port in _unknown_ports(connected))
 
     @property
     def awaits_switches(self) -> bool:
         """Whether a link of an earlier controller's leads to a switch that may yet connect."""
-        ports = (port for switch in self._network.switches.values() for port in switch.ports.values())
-        return any(port.role is Role.LINK and port.liveness is Liveness.UNKNOWN for port in ports)
+        return any(port.role is Role.LINK for port in _unknown_ports(self._network.switches.values()))
 
     def delays(self, now: float) -> dict[Endpoint, Delay]:
         """Return each link's delay, as its probes show it."""
@@ -266,3 +263,9 @@ class Discovery:
             for at, port in ports.items():
                 port.is_spare_border = self._borders.spare.get(at)
             self._network.version += 1
+
+
+def _unknown_ports(switches: Iterable[ProbedSwitch]) -> list[ProbedPort]:
+    """Return the ports that are no edges, and have no verdict. This runs on every tick, over every port."""
+    edge, unknown = Role.EDGE, Liveness.UNKNOWN
+    return [p for own in switches for p in own.ports.values() if p.liveness is unknown and p.role is not edge]

@@ -53,7 +53,7 @@ class Prober:
                 self._to_fence.add(dpid)
             for number, port in switch.ports.items():
                 seconds, is_routine = now - port.probed_at, port.is_routine
-                if not port.is_up or (is_routine and (seconds < routine_seconds or not room)):
+                if (is_routine and (seconds < routine_seconds or not room)) or not port.is_up:
                     continue
                 link = Endpoint(dpid, number)
                 is_watched = port.liveness is Liveness.UP and link in watched

@@ -5,6 +5,7 @@ from __future__ import annotations
 from collections import defaultdict
 from collections.abc import Mapping
 from itertools import islice
+from typing import Any
 
 from jcrs_ryu.controller import tuning
 from jcrs_ryu.controller.ids import Endpoint
@@ -73,9 +74,10 @@ class ReachCheck:
 def _failing(destination: int, sources: list[int], view: NetworkView, installed: Installed) -> list[int]:
     """Return the sources from which a bucket leads to a dead link, to a switch with no route, or round."""
     route_id, missing = view.resources[destination].route_id, {}
+    links: Mapping[Any, Endpoint] = view.links  # A plain tuple finds a link too, and is quicker to make.
     senders: dict[int | None, list[int]] = defaultdict(list)
     for dpid, table in installed.tables.items():
-        hops = {view.links.get(Endpoint(dpid, port)) for port in set(table.get(route_id, ()))}
+        hops = {links.get((dpid, port)) for port in set(table.get(route_id, ()))}
         missing[dpid] = len(hops)
         for hop in hops:
             senders[hop.dpid if hop else None].append(dpid)

@@ -4,7 +4,8 @@ from __future__ import annotations
 
 from collections.abc import Iterable, Mapping
 from dataclasses import fields
-from operator import attrgetter
+from itertools import compress, repeat
+from operator import attrgetter, ne
 from typing import TypeVar
 
 from jcrs_ryu.controller.intent import Intent, SwitchIntent
@@ -28,6 +29,7 @@ from jcrs_ryu.openflow.pipeline.layout import Target
 from jcrs_ryu.openflow.rules import Changes, Flow, Key, Kind, Meter, MeterKey, Rules
 
 K = TypeVar("K")
+_ABSENT = object()
 
 _METERS = (policing.meters, metering.meters, sampling.meters, storm_control.meters)
 # A later feature's flow replaces an earlier one's with the same key.
@@ -174,7 +176,9 @@ def _cut_off_or_back(old: Target, new: Target) -> list[str]:
 
 
 def _differing(old: Mapping[K, object], new: Mapping[K, object]) -> set[K]:
-    if old is new or old == new:
+    if old is new:
         return set()
-    changed = {key for key, value in new.items() if (held := old.get(key)) is not value and held != value}
-    return changed if old.keys() == new.keys() else changed | (old.keys() ^ new.keys())
+    # A switch has a thousand routes, of which a few change. So this loop over them stays in C.
+    changed = set(compress(new, map(ne, new.values(), map(old.get, new, repeat(_ABSENT)))))
+    has_all = len(old) == len(new) - sum(key not in old for key in changed)
+    return changed if has_all else changed | (old.keys() - new.keys())
