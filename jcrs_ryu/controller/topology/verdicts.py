@@ -48,8 +48,10 @@ def crossing_heard(
         sender.crossed_at, sender.only_flooded = probe.sent_at, 0
     elif sender.crossed_at < probe.sent_at:
         sender.only_flooded += 1
-    # A lossy cable drops direct probes too, so this takes as much evidence as a link's death does.
-    needed = tuning.PROBES_BEFORE_DEAD if Role.LINK in (sender.role, receiver.role) else 1
+    # A lossy cable drops direct probes too. Once one has crossed, this takes as much evidence as a death.
+    has_crossed = max(sender.crossed_at, receiver.crossed_at) > -math.inf
+    needed = tuning.PROBES_BEFORE_DEAD if has_crossed else tuning.PROBES_BEFORE_EDGE
+    needed = needed if Role.LINK in (sender.role, receiver.role) else 1
     if sender.is_on_hub or receiver.is_on_hub or (sender.only_flooded >= needed and not is_known):
         for port, other in ((sender, arrival), (receiver, origin)):
             network.version += other not in port.neighbours
