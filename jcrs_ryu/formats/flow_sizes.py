@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import os
+import re
 from pathlib import Path
 
 from jcrs_ryu.formats.assumptions import note
@@ -15,6 +16,7 @@ from jcrs_ryu.model.units import parse_number
 FlowSizes = tuple[tuple[float, float], ...]
 
 _SEGMENT_BYTES, _MOST_BYTES = 1460, 1e13
+_SHARE_HEADING = re.compile("cdf|share|cum|prob|percent|frac", re.IGNORECASE)
 # In segments, as pFabric (Alizadeh et al., SIGCOMM 2013) tabulated the figures of DCTCP (Alizadeh et al.,
 # SIGCOMM 2010) and of VL2 (Greenberg et al., SIGCOMM 2009).
 _PUBLISHED = {
@@ -34,15 +36,16 @@ def load_flow_sizes(source: str) -> FlowSizes:
         return tuple((float(count * _SEGMENT_BYTES), share) for count, share in zip(*_PUBLISHED[source]))
     found = table.parse(read_text(Path(source)), source)
     rows = [(place, cells[: table.width(cells)]) for place, cells in found.rows]
+    order = 1
     while rows and (len(rows[0][1]) == 1 or not table.is_number(rows[0][1][0])):
-        note(
-            rows[0][0],
-            f"took {' '.join(rows.pop(0)[1])!r} for a heading; the columns are read as bytes and share",
-        )
+        place, cells = rows.pop(0)
+        order = -1 if len(cells) == 2 and _SHARE_HEADING.match(cells[0]) else order
+        columns = " and ".join(("bytes", "share")[::order])
+        note(place, f"took {' '.join(cells)!r} for a heading; the columns are read as {columns}")
     points = [(0.0, 0.0)]
     for place, cells in rows:
         with located(place):
-            points.append(_point([found.number(cell) for cell in cells], points[-1]))
+            points.append(_point([found.number(cell) for cell in cells[::order]], points[-1]))
     if not rows or not points[-1][0]:
         raise InputError(
             f"{source}: the file holds no sizes; write bytes and a cumulative share on each line"

@@ -29,7 +29,13 @@ def test_the_published_distributions_have_the_shapes_that_their_papers_describe(
 
 
 @pytest.mark.parametrize(
-    "text", ["1000 0.5\n3000 1\n", "# sizes\nbytes,cdf\n1000,50%\n3000,100%\n", "1500\n1e3\t.5\n3e3\t1"]
+    "text",
+    [
+        "1000 0.5\n3000 1\n",
+        "# sizes\nbytes,cdf\n1000,50%\n3000,100%\n",
+        "1500\n1e3\t.5\n3e3\t1",
+        "CDF,size\n0.5,1000\n1,3000",
+    ],
 )
 def test_a_file_gives_bytes_and_cumulative_shares(save, text):
     assert load_flow_sizes(save(text)) == ((1000, 0.5), (3000, 1))

@@ -18,9 +18,9 @@ def of(table: Table) -> dict[str, Table]:
     """Return the tables by their titles. Each starts at a header that differs from the one before it."""
     rows, headers = table.rows, list[int]()
     firsts = list(map(itemgetter(0), map(itemgetter(1), rows)))
-    likely = {
-        cell for cell in set(firsts) if label(cell).name in _NODE_HEADINGS or records.may_name_an_end(cell)
-    }
+    # Labels are slow to read, and most of a large table's names end in a number that no heading has.
+    words = (cell for cell in set(firsts) if not cell[-2:].isdigit())
+    likely = {cell for cell in words if label(cell).name in _NODE_HEADINGS or records.may_name_an_end(cell)}
     for index in compress(count(), map(likely.__contains__, firsts)):
         is_new = not headers or (rows[index][1] != rows[headers[-1]][1] and index > headers[-1] + 1)
         if is_new and _is_header(table, index):
