@@ -37,7 +37,7 @@ from jcrs_ryu.controller.verification.network import NetworkCheck
 from jcrs_ryu.controller.verification.plans import PlanCheck, SolverCheck
 from jcrs_ryu.controller.verification.reach import ReachCheck
 from jcrs_ryu.controller.verification.report import Report
-from jcrs_ryu.controller.verification.score import live_score
+from jcrs_ryu.controller.verification.score import LiveScore
 from jcrs_ryu.controller.verification.traffic import TrafficCheck
 from jcrs_ryu.controller.view import NetworkView, build_view
 from jcrs_ryu.model.scenario import Scenario
@@ -104,7 +104,7 @@ def build_graph(scenario: Scenario, observer: Observer) -> Engine:
             "confirmed step view enforcement allocation measured",
             first=Installed(),
         ),
-        Stage("score", live_score, "measured", "view outcome"),
+        Stage("score", LiveScore().update, "measured", "view outcome"),
         Stage("network", NetworkCheck().check, "startup", "scenario view", every=CHECK_SECONDS),
         Stage("solver", SolverCheck().check, "outcome"),
         _check("reach", ReachCheck().check, "view installed confirmed startup now"),

@@ -234,6 +234,8 @@ CONFIRM_SECONDS = 1.5
 CHECK_SECONDS = 0.25
 # What is amiss for this long is a fault, and no change under way. Solves and counters get the second.
 FAULT_SECONDS, SLOW_FAULT_SECONDS = 1.0, 5.0
+# The live score is the median over this long, which is five readings.
+SCORE_SECONDS = 2.4
 # Health returns this long after a fault of the network, by when any other that it hid has been found.
 RECOVERY_SECONDS = 3.0
 # The routes that one check follows, in about 10 ms.

@@ -92,6 +92,7 @@ def test_each_scheme_has_its_score_and_the_flips_survive_a_reload_with_no_false_
         for _ in range(40):
             served.rig.run(0.25)
             assert served.get("sessions")["sessions"][0]["measured_bps"] > 1e6
+            assert 0.4 < (served.get("status")["score"] or 1) <= 1
     page.reload()
     expect(page.locator("#flips")).to_have_text(re.compile("Changed to ecmp at .* Changed to jcrs at "))
     scores = {

@@ -3,15 +3,16 @@
 from __future__ import annotations
 
 import math
-from collections import defaultdict
+from collections import defaultdict, deque
 from collections.abc import Mapping
+from statistics import median
 from typing import NamedTuple
 
 from jcrs_ryu.controller.ids import Endpoint
 from jcrs_ryu.controller.measurement.estimator import Measurements
 from jcrs_ryu.controller.measurement.link_loads import weighted_sum
 from jcrs_ryu.controller.planning.slots import Outcome
-from jcrs_ryu.controller.tuning import BUSY_UTILISATION, IDLE_BPS
+from jcrs_ryu.controller.tuning import BUSY_UTILISATION, IDLE_BPS, SCORE_SECONDS
 from jcrs_ryu.controller.view import NetworkView
 
 
@@ -22,11 +23,32 @@ class Score(NamedTuple):
     gain: float
 
 
-def live_score(measured: Measurements, view: NetworkView, outcome: Outcome | None) -> Score | None:
+class LiveScore:
+    """The median of the last few readings. Just after a change, rates and optimum are of different times."""
+
+    def __init__(self) -> None:
+        self._values: deque[tuple[float, float]] = deque()
+
+    def update(self, measured: Measurements, view: NetworkView, outcome: Outcome | None) -> Score | None:
+        """Return the score, or None while nothing is sent."""
+        now, values = measured.rates.taken_at, self._values
+        if (value := _score(measured, view, outcome)) is None:
+            values.clear()
+            return None
+        while values and values[0][0] < now - SCORE_SECONDS:
+            values.popleft()
+        if not values or values[-1][0] < now:
+            values.append((now, min(value, 1.0)))
+        value, usable_share = median(value for _, value in values), 1 - view.settings.planned_headroom
+        is_jcrs = view.settings.scheme_kind.routes == "joint"
+        return Score(value, 0.0 if is_jcrs else max(usable_share / value - 1, 0.0))
+
+
+def _score(measured: Measurements, view: NetworkView, outcome: Outcome | None) -> float | None:
     """Return the weighted geometric mean of each sending session's rate over its optimal one.
 
     The optimum is for the demand and the free capacity that are measured. A session that is not held back has
-    all that it wants. There is no score while nothing is sent.
+    all that it wants.
     """
     optimum = outcome and (outcome.optimum or outcome.live)
     if not (optimum and optimum.converged):
@@ -50,10 +72,7 @@ def live_score(measured: Measurements, view: NetworkView, outcome: Outcome | Non
             # What exceeds a max_rate, as under ECMP, is no merit.
             logs += weight * math.log(max(min(bps, view.max_rate_bps(tag)), IDLE_BPS) / best_bps)
             weights += weight
-    if not weights:
-        return None
-    value, is_jcrs = math.exp(logs / weights), view.settings.scheme_kind.routes == "joint"
-    return Score(value, 0.0 if is_jcrs else max(usable_share / value - 1, 0.0))
+    return math.exp(logs / weights) if weights else None
 
 
 def _delivered_share(
