@@ -37,6 +37,7 @@ class ControlLoop:
     controller: Controller
     driver: Driver
     _scenario: Scenario
+    _request: Request | None
 
     def __init__(self, store: ConfigStore, clock: Callable[[], float], publishes: bool) -> None:
         self._store, self._clock, self._publishes = store, clock, publishes
@@ -88,16 +89,19 @@ class ControlLoop:
 
         The controller rests after a long flush, so that a storm of changes is taken in batches. It does not
         after a short one, because what comes during a rest may have to wait for the next tick. A port's
-        change ends a rest.
+        change ends a rest. The solver gets its new work only after the rest, so that it does not slow down
+        the changes that mend a failure.
         """
-        started = self._clock()
+        started, before = self._clock(), self.controller.request
         is_resting = started < self._flush_after and self._port_changes == self.driver.port_changes
         self._port_changes = self.driver.port_changes
         self.driver.flush(started, is_resting)
         self._store.shapes = self.controller.shapes
         if not is_resting and (seconds := self._clock() - started) > TICK_SECONDS:
-            self._flush_after = started + 2 * seconds
-        return self.controller.request
+            self._flush_after, self._request = started + 2 * seconds, before
+        elif not is_resting:
+            self._request = self.controller.request
+        return self._request
 
     def slot_done(self, outcome: Outcome, seconds: float) -> None:
         """Take the result of one of the solver's slots, and the time that it took."""
@@ -115,6 +119,7 @@ class ControlLoop:
         self._scenario, self._is_leading = self._store.scenario, self._roles.is_leading
         self.controller = Controller(self._scenario)
         self.driver = Driver(self.controller)
+        self._request = None
         for datapath in self._roles.datapaths if self._is_leading else ():
             self.driver.connected(datapath, self._clock())
 

@@ -169,8 +169,7 @@ class Driver:
             if not self._report_confirmed() or is_resting or rollout.is_aiming:
                 break
         rollout.sweep(now)
-        for channel in self._channels.values():
-            self.counts["sent"] += channel.outbox.flush(now)
+        self.counts["sent"] += sum(channel.outbox.flush(now) for channel in self._channels.values())
 
     def status(self) -> Status:
         """Return the state as of the last flush."""

@@ -85,6 +85,22 @@ def test_no_port_is_called_a_host_port_while_the_switches_lack_the_rule_for_prob
     assert len(usable(rig)) == 6
 
 
+def test_the_solver_gets_its_new_work_after_the_rest_that_follows_a_long_flush(monkeypatch):
+    rig = started(TRIANGLE)
+    before, flush = rig.loop.flush(), rig.driver.flush
+
+    def slow_flush(now, is_resting):
+        flush(now, is_resting)
+        rig.now += 0.2 * (not is_resting)
+
+    monkeypatch.setattr(rig.driver, "flush", slow_flush)
+    rig.controller.reconfigure(scenario_of(TRIANGLE, ["source: 1, destination: 2"]))
+    assert rig.loop.flush() is before
+    assert rig.loop.flush() is before  # It rests.
+    rig.now += 0.3
+    assert len(rig.loop.flush().nominal.sessions) == 1  # Though this flush is long too.
+
+
 def test_a_port_is_not_called_a_host_port_on_the_word_of_an_unreadable_switch():
     rig = Rig(scenario_of(TRIANGLE))
     for dpid, switch in rig.switches.items():

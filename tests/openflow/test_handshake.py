@@ -1,4 +1,4 @@
-"""What our own server says to a peer that has said nothing, and the version that follows from it."""
+"""How our own server greets a peer, which version follows from that, and how it reads packet-ins."""
 
 import selectors
 import socket
@@ -38,3 +38,19 @@ def test_the_older_of_the_two_newest_versions_is_spoken(connection, newest, has_
     bitmap = struct.pack("!HHI", 1, 8, 2 ** (newest + 1) - 2) if has_bitmap else b""
     datapath.parse(wire.message(newest, wire.HELLO, 0, bitmap))
     assert peer.recv(100)[:2] == bytes([min(newest, max(VERSIONS)), wire.FEATURES])
+
+
+IN_PORT, METADATA = struct.pack("!II", 0x80000004, 7), struct.pack("!IQ", 0x80000408, 9)
+
+
+@pytest.mark.parametrize("fields", [IN_PORT, IN_PORT + METADATA, METADATA + IN_PORT])
+@pytest.mark.parametrize("version", VERSIONS)
+def test_a_packet_in_is_read_whatever_its_match_holds(connection, version, fields):
+    datapath, _ = connection
+    datapath.parse(wire.message(version, wire.HELLO, 0, b""))
+    datapath.id = 1
+    match = struct.pack("!HH", 1, 4 + len(fields)) + fields + bytes(-(4 + len(fields)) % 8)
+    head = struct.pack("!IHBBQ", 2**32 - 1, 5, 1, 3, 0xABCD)
+    read = datapath.parse(wire.message(version, wire.PACKET_IN, 0, head + match + bytes(2) + b"frame"))
+    assert (read.msg_type, read.version, read.table_id, read.cookie) == (wire.PACKET_IN, version, 3, 0xABCD)
+    assert (read.match["in_port"], bytes(read.data)) == (7, b"frame")

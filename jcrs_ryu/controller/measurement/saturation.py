@@ -48,10 +48,12 @@ class CapacityLearner:
         wires = {w.port: w for w in view.fabric.wires.values() if w.capacity_origin in LEARNABLE}
         self._links = {link: own for link, own in self._links.items() if view.topology.port(link)}
         lost_bps = _losses(view, measured) if wires else {}
-        routed_bps = weighted_sum((own, measured.usage_bps[tag]) for tag, own in measured.paths.items())
+        routed_bps = weighted_sum(
+            (measured.paths[tag], bps) for tag, bps in measured.usage_bps.items() if bps
+        )
         for link, wire in wires.items():
             sent, port = measured.rates.sent.get(link), view.topology.port(link)
-            history = self._links.setdefault(link, _History())
+            history = self._links[link] = self._links.get(link) or _History()
             if not (sent and port and link in view.capacities) or sent.read_at == history.read_at:
                 continue
             history.read_at = sent.read_at

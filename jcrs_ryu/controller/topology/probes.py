@@ -7,6 +7,7 @@ import hmac
 import secrets
 import struct
 from enum import IntEnum
+from functools import lru_cache
 from typing import NamedTuple
 
 from jcrs_ryu.controller.ids import Endpoint
@@ -18,7 +19,7 @@ _CHASSIS_ID, _PORT_ID, _TIME_TO_LIVE, _ORGANISATIONAL = 1, 2, 3, 127
 _LOCALLY_ASSIGNED = b"\x07"
 _OUR_TLV = b"\x02JC\x01"  # A locally administered identifier, and a subtype.
 _CLAIM = struct.Struct("!QIdBHB")
-_SIGNATURE_BYTES, _NAME_BYTES = 16, 4
+_HEADER_BYTES, _SIGNATURE_BYTES, _NAME_BYTES = 14, 16, 4
 _END = b"\x00\x00"
 _TAG = struct.pack("!HH", VLAN_TAG, 1)
 _NO_MAC = "00:00:00:00:00:00"
@@ -61,18 +62,10 @@ class Probes:
         """Return the packet-out for a probe, from a port with this address. Some switches give ports none."""
         origin = probe.origin
         claim = _CLAIM.pack(*origin, probe.sent_at, probe.reach, *probe.size)
-        source = bytes.fromhex((mac if mac != _NO_MAC else "02:00:00:00:00:00").replace(":", ""))
-        header = _DESTINATIONS[probe.reach] + source + _TAG[: probe.size.tag_bytes] + LLDP.to_bytes(2, "big")
-        payload = b"".join(
-            (
-                _tlv(_CHASSIS_ID, _LOCALLY_ASSIGNED + b"jcrs:%016x" % origin.dpid),
-                _tlv(_PORT_ID, _LOCALLY_ASSIGNED + b"%08x" % origin.port),
-                _tlv(_TIME_TO_LIVE, int(PROBE_MAX_AGE_SECONDS).to_bytes(2, "big")),
-                _tlv(_ORGANISATIONAL, _OUR_TLV + claim + self._sign(claim) + self._name),
-                _END,
-            )
-        )
-        return Packet(origin.dpid, (origin.port,), header + payload.ljust(probe.size.mtu, b"\0"))
+        head = _head(origin, probe.reach, probe.size.tag_bytes, mac)
+        length = _HEADER_BYTES + probe.size.tag_bytes + probe.size.mtu
+        frame = b"".join((head, claim, self._sign(claim), self._name, _END))
+        return Packet(origin.dpid, (origin.port,), frame.ljust(length, b"\0"))
 
     def read(self, data: bytes, now: float) -> Probe | None:
         """Return the probe in a frame, if we sent it lately."""
@@ -96,6 +89,21 @@ class Probes:
     def _sign(self, claim: bytes) -> bytes:
         # hmac.digest gives up the GIL, and beside a busy solver each probe would wait to get it back.
         return hashlib.blake2b(claim, key=self._key, digest_size=_SIGNATURE_BYTES).digest()
+
+
+@lru_cache(maxsize=16384)
+def _head(origin: Endpoint, reach: Reach, tag_bytes: int, mac: str) -> bytes:
+    """Return a probe's frame up to its claim, which is the same each time."""
+    source = bytes.fromhex((mac if mac != _NO_MAC else "02:00:00:00:00:00").replace(":", ""))
+    signed_bytes = _CLAIM.size + _SIGNATURE_BYTES + _NAME_BYTES
+    parts = (
+        _DESTINATIONS[reach] + source + _TAG[:tag_bytes] + LLDP.to_bytes(2, "big"),
+        _tlv(_CHASSIS_ID, _LOCALLY_ASSIGNED + b"jcrs:%016x" % origin.dpid),
+        _tlv(_PORT_ID, _LOCALLY_ASSIGNED + b"%08x" % origin.port),
+        _tlv(_TIME_TO_LIVE, int(PROBE_MAX_AGE_SECONDS).to_bytes(2, "big")),
+        _tlv(_ORGANISATIONAL, _OUR_TLV + bytes(signed_bytes)),
+    )
+    return b"".join(parts)[:-signed_bytes]
 
 
 def _tlv(kind: int, value: bytes) -> bytes:

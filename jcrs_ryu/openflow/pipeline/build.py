@@ -104,9 +104,10 @@ class WantedRules:
             built = _fitted({**built, **forwarding.host_flows(target, target.intent.hosts)}, target)
             changes: Changes = {**dict.fromkeys(self.rules.keys() - built.keys()), **built}
         else:
-            changes = forwarding.groups(target, _changed_routes(old.switch, target.switch))
+            rerouted = _changed_routes(old.switch, target.switch)
+            changes = forwarding.groups(target, rerouted)
             changes.update(moved.flows(target) if moved.names else {})
-            changes.update(forwarding.host_flows(target, _cut_off_or_back(old, target)))
+            changes.update(forwarding.host_flows(target, _cut_off_or_back(old, target, rerouted)))
             if is_reshaped:
                 changes.update({**dict.fromkeys(self._features.keys() - features.keys()), **features})
             changes = _fitted(changes, target)
@@ -166,12 +167,11 @@ def _changed_routes(old: SwitchIntent, new: SwitchIntent) -> set[int]:
     return changed
 
 
-def _cut_off_or_back(old: Target, new: Target) -> list[str]:
+def _cut_off_or_back(old: Target, new: Target, rerouted: Iterable[int]) -> list[str]:
     """Return the hosts to whose switch a route has come or gone."""
     before, after, intent = old.switch.routes, new.switch.routes, new.intent
-    if before is after or before.keys() == after.keys():
+    if not (route_ids := {route_id for route_id in rerouted if (route_id in before) != (route_id in after)}):
         return []
-    route_ids = before.keys() ^ after.keys()
     return [host for host, place in intent.hosts.items() if intent.route_ids[place.dpid] in route_ids]
 
 

@@ -11,6 +11,7 @@ and so does an alternate. A tunnel is entered only once all its rules are there.
 
 from __future__ import annotations
 
+from collections import defaultdict
 from collections.abc import Container, Iterable, Mapping
 from itertools import islice, repeat
 
@@ -63,6 +64,7 @@ class Ordering:
                 self._astray.setdefault(host, set()).add(dpid)
         self._floods = FloodOrder(intent, (reconcilers[dpid] for dpid in connected), connected - late)
         self._rerouted: set[Key] = set()
+        self._known_hops: dict[int, dict[GroupKey, set[int]]] = defaultdict(dict)
         for reconciler in reconcilers.values():
             self._rerouted.update(
                 reconciler.pending.rerouted, filter(None, reconciler.pending.placed.values())
@@ -72,6 +74,11 @@ class Ordering:
 
     def release(self, reconciler: Reconciler, refused: Container[Key], limit: int) -> Changes:
         """Return up to `limit` of an idle switch's changes that are safe, each after those that it needs."""
+        released = self._safe_changes(reconciler, refused, limit)
+        self._known_hops.pop(reconciler.dpid, None)  # They are about to be in flight.
+        return released
+
+    def _safe_changes(self, reconciler: Reconciler, refused: Container[Key], limit: int) -> Changes:
         ready: Changes = {}
         later, removals, installed, pending = [], [], reconciler.installed, reconciler.pending
         if len(pending.hosts) == len(reconciler.todo) and self._hosts.all_wait(reconciler):
@@ -189,9 +196,9 @@ class Ordering:
         """Say whether it would close a loop if a switch also sent a route's traffic out of these ports."""
         return self._reaches(self._peers(dpid, ports) - self._next_hops(dpid, key), key, {dpid})
 
-    def _reaches(self, frontier: set[int], key: GroupKey, goals: set[int]) -> bool:
+    def _reaches(self, starts: set[int], key: GroupKey, goals: set[int]) -> bool:
         """Say whether a route's traffic may get from some switches to any of the `goals`."""
-        seen = set(frontier)
+        frontier, seen = set(starts), set(starts)
         while frontier and goals:
             here = frontier.pop()
             if here in goals:
@@ -203,12 +210,15 @@ class Ordering:
 
     def _next_hops(self, dpid: int, key: GroupKey) -> set[int]:
         """Return the switches that a route's traffic may go on to, by its group or a placed flow's rule."""
-        if (reconciler := self._reconcilers.get(dpid)) is None:
-            return set()
-        ports = set(reconciler.placed_ports.get(key.id - FIRST_GROUP, ()))
-        for group in (reconciler.installed.get(key), reconciler.in_flight.get(key)):
-            ports.update(group.next_ports if isinstance(group, Group) else ())
-        return self._peers(dpid, ports)
+        known = self._known_hops[dpid]
+        if key not in known:
+            ports: set[int] = set()
+            if reconciler := self._reconcilers.get(dpid):
+                ports.update(reconciler.placed_ports.get(key.id - FIRST_GROUP, ()))
+                for group in (reconciler.installed.get(key), reconciler.in_flight.get(key)):
+                    ports.update(group.next_ports if isinstance(group, Group) else ())
+            known[key] = self._peers(dpid, ports)
+        return known[key]
 
     def _peers(self, dpid: int, ports: Iterable[int]) -> set[int]:
         """A port that is down still leads to its old neighbour, if it has a bypass."""

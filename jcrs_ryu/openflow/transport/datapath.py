@@ -7,7 +7,7 @@ import socket
 import ssl
 import struct
 from collections.abc import Iterator, Sequence
-from typing import Any
+from typing import Any, NamedTuple
 
 from jcrs_ryu.openflow.transport.framework import ProtocolDesc, ofproto_parser
 from jcrs_ryu.openflow.transport.stream import Stream
@@ -16,6 +16,20 @@ from jcrs_ryu.openflow.transport.stream import Stream
 _HEADER = struct.Struct("!BBHI")
 _HELLO, _ERROR, _ECHO_REQUEST, _ECHO_REPLY, _FEATURES_REQUEST, _FEATURES_REPLY = 0, 1, 2, 3, 5, 6
 _VERSION_BITMAP, _INCOMPATIBLE = 1, bytes(4)
+# A packet-in's table, cookie, length of its match, and the header and value of that one's first field.
+_PACKET_IN, _PACKET_IN_HEAD, _MATCH_AT, _IN_PORT = 10, struct.Struct("!15xBQ2xHII"), 24, 0x80000004
+
+
+class PacketIn(NamedTuple):
+    """What we use of the framework's packet-in, which is slow to parse."""
+
+    datapath: Any
+    version: int
+    table_id: int
+    cookie: int
+    match: dict[str, int]
+    data: bytes
+    msg_type: int = _PACKET_IN
 
 
 class Datapath(ProtocolDesc):
@@ -46,6 +60,8 @@ class Datapath(ProtocolDesc):
         version, kind, _, xid = _HEADER.unpack_from(data)
         if kind == _ECHO_REQUEST:
             self._say(_ECHO_REPLY, xid, data[_HEADER.size :])
+        elif self.id is not None and kind == _PACKET_IN and (packet := _packet_in(self, data)):
+            return packet
         elif self.id is not None:
             return ofproto_parser.msg(self, version, kind, len(data), xid, bytearray(data))
         elif kind == _HELLO and not self._is_greeted:
@@ -68,6 +84,17 @@ class Datapath(ProtocolDesc):
 
     def _say(self, kind: int, xid: int, body: bytes = b"") -> None:
         self.send(_HEADER.pack(self.ofproto.OFP_VERSION, kind, _HEADER.size + len(body), xid) + body)
+
+
+def _packet_in(datapath: Datapath, data: bytes) -> PacketIn | None:
+    """Read a packet-in whose match starts with its port, as nearly all do. Return None for any other."""
+    if len(data) < _PACKET_IN_HEAD.size:
+        return None
+    table_id, cookie, match_bytes, first_field, port = _PACKET_IN_HEAD.unpack_from(data)
+    frame_at = _MATCH_AT + match_bytes + -match_bytes % 8 + 2
+    if first_field != _IN_PORT or not _PACKET_IN_HEAD.size < frame_at <= len(data):
+        return None
+    return PacketIn(datapath, data[0], table_id, cookie, {"in_port": port}, data[frame_at:])
 
 
 def _listed_versions(elements: bytes) -> Iterator[int]:

@@ -52,9 +52,8 @@ def serve(
     # So the controller must make no cycles as it runs: an old one may wait hours to be freed.
     gc.freeze()
     gc.set_threshold(20_000, 3, 3000)
-    sys.setswitchinterval(
-        0.0002
-    )  # After each call to the kernel, the loop may wait this long for the solver.
+    # After each call to the kernel, the loop may wait this long for the solver.
+    sys.setswitchinterval(0.0002)
     _allow_many_files()
     # Threads inherit `daemon`, and os-ken has no way to stop its own.
     starter = threading.Thread(target=app.start, daemon=True)
