@@ -51,6 +51,6 @@ def test_a_packet_in_is_read_whatever_its_match_holds(connection, version, field
     datapath.id = 1
     match = struct.pack("!HH", 1, 4 + len(fields)) + fields + bytes(-(4 + len(fields)) % 8)
     head = struct.pack("!IHBBQ", 2**32 - 1, 5, 1, 3, 0xABCD)
-    read = datapath.parse(wire.message(version, wire.PACKET_IN, 0, head + match + bytes(2) + b"frame"))
+    read = datapath.parse(wire.message(version, wire.PACKET_IN, 9, head + match + bytes(2) + b"frame"))
     assert (read.msg_type, read.version, read.table_id, read.cookie) == (wire.PACKET_IN, version, 3, 0xABCD)
-    assert (read.match["in_port"], bytes(read.data)) == (7, b"frame")
+    assert (read.xid, read.match["in_port"], bytes(read.data)) == (9, 7, b"frame")

@@ -16,8 +16,8 @@ from jcrs_ryu.openflow.transport.stream import Stream
 _HEADER = struct.Struct("!BBHI")
 _HELLO, _ERROR, _ECHO_REQUEST, _ECHO_REPLY, _FEATURES_REQUEST, _FEATURES_REPLY = 0, 1, 2, 3, 5, 6
 _VERSION_BITMAP, _INCOMPATIBLE = 1, bytes(4)
-# A packet-in's table, cookie, length of its match, and the header and value of that one's first field.
-_PACKET_IN, _PACKET_IN_HEAD, _MATCH_AT, _IN_PORT = 10, struct.Struct("!15xBQ2xHII"), 24, 0x80000004
+# A packet-in's xid, table, cookie, length of its match, and the header and value of that one's first field.
+_PACKET_IN, _PACKET_IN_HEAD, _MATCH_AT, _IN_PORT = 10, struct.Struct("!4xI7xBQ2xHII"), 24, 0x80000004
 
 
 class PacketIn(NamedTuple):
@@ -25,6 +25,7 @@ class PacketIn(NamedTuple):
 
     datapath: Any
     version: int
+    xid: int
     table_id: int
     cookie: int
     match: dict[str, int]
@@ -90,11 +91,11 @@ def _packet_in(datapath: Datapath, data: bytes) -> PacketIn | None:
     """Read a packet-in whose match starts with its port, as nearly all do. Return None for any other."""
     if len(data) < _PACKET_IN_HEAD.size:
         return None
-    table_id, cookie, match_bytes, first_field, port = _PACKET_IN_HEAD.unpack_from(data)
+    xid, table_id, cookie, match_bytes, first_field, port = _PACKET_IN_HEAD.unpack_from(data)
     frame_at = _MATCH_AT + match_bytes + -match_bytes % 8 + 2
     if first_field != _IN_PORT or not _PACKET_IN_HEAD.size < frame_at <= len(data):
         return None
-    return PacketIn(datapath, data[0], table_id, cookie, {"in_port": port}, data[frame_at:])
+    return PacketIn(datapath, data[0], xid, table_id, cookie, {"in_port": port}, data[frame_at:])
 
 
 def _listed_versions(elements: bytes) -> Iterator[int]:
