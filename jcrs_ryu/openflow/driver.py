@@ -49,7 +49,8 @@ class Driver:
     """All the switches' connections.
 
     Feed it connections, messages and ticks from one thread, and call `flush` after any number of them.
-    `counts` holds the totals of messages sent, received and refused, and `port_changes` the ports' reports.
+    `counts` holds the totals of messages sent, received and refused. `port_changes` counts the ports' reports
+    that are urgent, which the second end of a failed link is not.
     """
 
     def __init__(self, controller: Controller) -> None:
@@ -273,8 +274,9 @@ class Driver:
         self._notices.warn(f"shadows {dpid}", shadows(reconciler, channel.profile.tables))
 
     def _port_status(self, channel: Channel, message: Any, now: float) -> None:
-        self.port_changes += 1
         for port in channel.ports.described([message.desc]):
+            end, view = Endpoint(channel.datapath.id, port.number), self._controller.view
+            self.port_changes += port.up or end in view.peers or end in view.host_ports
             if message.reason == channel.codec.ofp.OFPPR_DELETE:
                 del channel.ports.states[port.number]
                 self._ports_described(channel, [], [port.number], now)

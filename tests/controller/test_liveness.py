@@ -101,6 +101,15 @@ def test_the_solver_gets_its_new_work_after_the_rest_that_follows_a_long_flush(m
     assert len(rig.loop.flush().nominal.sessions) == 1  # Though this flush is long too.
 
 
+def test_only_the_first_end_of_a_cut_cable_ends_a_rest():
+    rig = started(TRIANGLE)
+    for (dpid, port), is_urgent in zip(rig.ends((1, 1)), (True, False)):
+        rig.loop._flush_after, view = rig.now + 1, rig.controller.view
+        rig.switches[dpid].set_port(port, False)
+        rig.exchange()
+        assert (rig.controller.view is not view) == is_urgent
+
+
 def test_a_port_is_not_called_a_host_port_on_the_word_of_an_unreadable_switch():
     rig = Rig(scenario_of(TRIANGLE))
     for dpid, switch in rig.switches.items():
