@@ -181,6 +181,19 @@ def test_a_higher_plan_replaces_the_loan_and_a_lower_one_scales_it(new_target, a
     assert bench.mbps({"a": new_target, "b": 20 - new_target}, seconds=0) == allowed
 
 
+def test_room_that_a_higher_plan_has_taken_is_not_lent_as_well():
+    bench = Bench()
+    bench.read(HALVES)
+    assert bench.mbps({"a": 14, "b": 6}, load=15.7) == 14.7
+
+
+def test_nothing_is_filled_while_traffic_has_yet_to_leave_a_link_that_is_out_of_use():
+    bench, quarters = Bench(), {"a": 5, "b": 5}
+    assert bench.mbps(quarters) == 10.5
+    paths = bench.by_tag({"a": {LINK: 1.0}, "b": {LINK: 0.9, Endpoint(2, 99): 0.1}})
+    assert bench.mbps(quarters, paths=paths) == 5.25
+
+
 def test_a_link_at_its_ports_speed_is_full_with_the_gaps_between_its_frames():
     bench = Bench()
     speed = bench.view.topology.port(LINK).state.speed_bps / 1e6

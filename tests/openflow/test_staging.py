@@ -100,3 +100,15 @@ def test_a_failure_does_not_wait_for_a_stage():
     rig.run(0.2)
     rig.lossy.update({(1, 1), (2, 1)})
     assert rig.run_until(lambda: rig.reaches(rig.host["1"], rig.host["2"])) < 0.5
+
+
+def test_at_default_settings_a_drain_lowers_a_floods_meter_before_its_traffic_moves():
+    rig = Rig(scenario_of("1-2:2 2-4:2 1-3:2 3-4:2", ["source: 1, destination: 4"])).start()
+    rig.offer("1", "4", 6)
+    rig.run(8)
+    loads = []
+    rig.after_change = lambda: loads.append(max(loads_mbps(rig, [("1", "4")]).values()))
+    rig.store.scenario = replace(rig.store.scenario, link_changes=(LinkChange("1->2", drained=True),))
+    rig.run(2)
+    assert len(loads_mbps(rig, [("1", "4")])) == 2  # One path is left.
+    assert max(loads) < 2.3

@@ -44,6 +44,12 @@ class _Account(NamedTuple):
             return self.loan_bps * base_bps / self.base_bps
         return max(self.loan_bps - (base_bps - self.base_bps), min(self.loan_bps, 0.0))
 
+    def lent(self, room_bps: float, base_bps: float) -> float:
+        """Return the loan with the room added. A base that has risen since the reading took that first."""
+        if room_bps > 0 and base_bps > self.base_bps:
+            return self._replace(loan_bps=self.loan_bps + room_bps).loan_beside(base_bps)
+        return self.loan_beside(base_bps) + room_bps
+
 
 class Law:
     """Keeps the loan of each session that is held to its share."""
@@ -56,6 +62,7 @@ class Law:
     ) -> dict[int, Allowance]:
         """Return each session's allowance, by tag. Call it after each plan and each reading."""
         before, self._accounts, found = self._accounts, {}, {}
+        may_fill = not _must_move(view, measured)
         for tag, links in shared_links(view, targets_bps, measured).items():
             target_bps, rate_bps = targets_bps[tag], math.inf
             standing = standing_of(tag, target_bps, links, view, measured)
@@ -64,7 +71,8 @@ class Law:
             elif standing is Standing.PRIORITY:
                 rate_bps = _yielding_bps(tag, target_bps, links, measured)
             elif standing is Standing.SHARE:
-                base_bps = target_bps * _fill(links) * (1 + _slack(tag, links, measured))
+                fill = _fill(links) if may_fill else 1.0
+                base_bps = target_bps * fill * (1 + _slack(tag, links, measured))
                 read_at = measured.sessions.get(tag, Rate()).read_at
                 account = before.get(tag, _Account(read_at, base_bps, 0.0))
                 if view.stream(tag).dpid in measured.seldom_refilled:
@@ -73,7 +81,8 @@ class Law:
                 elif read_at > account.read_at:
                     loan_bps = account.loan_beside(base_bps)
                     least_bps = _least_loan_bps(tag, base_bps, loan_bps, links, view, measured)
-                    loan_bps = max(loan_bps + _room_bps(tag, target_bps, links, measured), least_bps)
+                    room_bps = _room_bps(tag, target_bps, links, measured)
+                    loan_bps = max(account.lent(room_bps, base_bps), least_bps)
                     capacity_bps = max(target_bps, sum(link.capacity_bps for link in links))
                     usable_bps = min(capacity_bps, view.max_rate_bps(tag)) - base_bps
                     account = _Account(read_at, base_bps, min(loan_bps, max(usable_bps, 0.0)))
@@ -82,6 +91,16 @@ class Law:
             rate_bps = min(max(rate_bps, tuning.IDLE_BPS), view.max_rate_bps(tag))
             found[tag] = Allowance(standing, rate_bps)
         return found
+
+
+def _must_move(view: NetworkView, measured: Measurements) -> bool:
+    """Say whether traffic is on a link that is drained or down. Its paths are then about to change."""
+    paths = (own for tag, own in measured.paths.items() if measured.demand_bps.get(tag))
+    return any(
+        share > tuning.PATH_SHARE and link not in view.capacities
+        for own in paths
+        for link, share in own.items()
+    )
 
 
 def _fill(links: Sequence[SharedLink]) -> float:
