@@ -47,7 +47,7 @@ def test_udp_spreads_over_paths_and_follows_timed_events(tmp_path):
     )
     events = "events: [{at: 2, stop: b}, {at: 6, fail: 1->3}]"
     (tmp_path / "s.yaml").write_text(scenario_yaml.write(scenario) + events)
-    arguments = ["--traffic", "udp", "--flows", "128", "--duration", "9", "--json"]
+    arguments = ["--traffic", "udp", "--flows", "128", "--duration", "9", "--schemes", "jcrs", "--json"]
     compared = json.loads(run_jcrs("compare", str(tmp_path / "s.yaml"), *arguments).stdout)
     (run,) = compared["schemes"]["jcrs"]["runs"]
     mbps = {sample["seconds"]: [bps / 1e6 for bps in sample["goodputs_bps"]] for sample in run["series"]}

@@ -23,8 +23,8 @@ from testkit.rig import scenario_of
 pytestmark = pytest.mark.lab
 
 
-# The lab slows the real speeds of abilene12.
-@pytest.mark.parametrize("name", [name for name in shipped_names() if name != "abilene12"])
+# The lab slows the real speeds of abilene12, and b4-weighted has the network of b4.
+@pytest.mark.parametrize("name", [name for name in shipped_names() if name not in ("abilene12", "b4")])
 def test_open_vswitch_holds_the_solved_plan_and_pingall_loses_nothing(name):
     scenario = load_scenario(name)
     layout, plan = lay_out(scenario), json.loads(run_jcrs("solve", name, "--json").stdout)

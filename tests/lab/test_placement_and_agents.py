@@ -96,7 +96,8 @@ def test_agents_hold_weights_without_loss_and_their_limits_never_outlast_them_or
 
 def test_a_permutation_is_compared_with_first_fit_too():
     options = ["--workload", "permutation", "--enforce", "hosts", "--duration", "3", "--json"]
+    options += ["--schemes", "jcrs", "--first-fit"]
     schemes = json.loads(run_jcrs("compare", "ring:4", "--capacity", "3M", *options).stdout)["schemes"]
-    assert list(schemes) == ["ecmp", "ecmp+meters", "first-fit", "jcrs"]
+    assert list(schemes) == ["jcrs", "first-fit"]
     assert len(schemes["jcrs"]["sessions"]) == 4
     assert schemes["jcrs"]["score"] > 0.85

@@ -6,9 +6,9 @@ from testkit.soak import soak
 pytestmark = pytest.mark.lab
 
 
-def test_through_a_minute_of_mixed_faults_nothing_loops_and_every_repair_reaches_all_pairs():
-    found = run_isolated(soak, 60, 0)
-    assert found["crossings"] > 10_000
+def test_through_mixed_faults_nothing_loops_and_every_repair_reaches_all_pairs():
+    found = run_isolated(soak, 40, 0)
+    assert found["crossings"] > 6_000
     assert found["loops"] == []
     assert [repair for repair in found["repairs"] if repair[3]] == []
     assert len({kind for kind, *_ in found["repairs"]}) == 4

@@ -91,7 +91,7 @@ def test_the_b4_case_is_teals_graph(data):
 @pytest.mark.lab
 def test_compare_times_short_transfers_beside_long_flows(tmp_path):
     (tmp_path / "s.yaml").write_text(scenario_yaml.write(ONE_LINK))
-    arguments = "--workload=mixed", "--cc=reno", "--duration=3", "--out", str(tmp_path)
+    arguments = "--workload=mixed", "--cc=reno", "--duration=3", "--schemes=ecmp,jcrs", "--out", str(tmp_path)
     table = run_jcrs("compare", str(tmp_path / "s.yaml"), *arguments).stdout
     document = json.loads((tmp_path / "results.json").read_text())
     assert document.items() >= {"version": 1, "workload": "mixed", "cc": "reno", "traffic": "tcp"}.items()
