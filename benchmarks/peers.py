@@ -51,8 +51,6 @@ def peer_seconds(peer: str, arrays: ArrayProblem, limit_seconds: float) -> float
 
 
 def _ever_tighter(peer: str, limit_seconds: float) -> Iterator[dict[str, Any]]:
-    if peer == "HiGHS":
-        yield {"highs_options": {"solver": "ipm", "run_crossover": "off", "time_limit": limit_seconds}}
     for tolerance in (1e-2, 1e-3, 1e-4, 1e-5, 1e-6, 1e-8):
         if peer == "Clarabel":
             tolerances = dict.fromkeys(("tol_gap_abs", "tol_gap_rel", "tol_feas"), tolerance)
@@ -77,6 +75,6 @@ def _program(arrays: ArrayProblem) -> tuple[Any, Any, Any]:
     queues = np.setdiff1d(
         np.arange(nodes * destinations), demand.destinations * destinations + np.arange(destinations)
     )
-    utility = demand.weight @ (cvxpy.log(rates) if demand.alpha[0] == 1 else rates)
+    utility = demand.weight @ cvxpy.log(rates)
     constraints = [(outflow - injected)[queues] == 0, cvxpy.sum(link_rates, axis=1) <= graph.capacity]
     return cvxpy.Problem(cvxpy.Maximize(utility), constraints), link_rates, rates
