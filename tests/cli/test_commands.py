@@ -1,9 +1,11 @@
+import argparse
 import json
 import subprocess
 import sys
 
 import pytest
 
+from jcrs_ryu.cli import compare
 from jcrs_ryu.lab.commands import wait_until
 from jcrs_ryu.plan.planner import Planner
 
@@ -153,3 +155,10 @@ def test_a_long_solve_shows_its_progress_on_standard_error(jcrs, monkeypatch, ca
     monkeypatch.setattr(Planner, "advance", advance_slowly)
     output = jcrs("solve", "b4", "--json")[1]
     assert f" s: slot {json.loads(output)['slots']}" in "".join(errors)
+
+
+def test_a_permutation_is_compared_with_first_fit_by_default():
+    parser = argparse.ArgumentParser()
+    compare.add_arguments(parser)
+    experiment = compare._experiment(parser.parse_args(["ring:4", "--workload", "permutation"]))
+    assert list(experiment.schemes) == ["ecmp", "ecmp+meters", "first-fit", "jcrs"]
