@@ -69,7 +69,7 @@ class Probes:
 
     def read(self, data: bytes, now: float) -> Probe | None:
         """Return the probe in a frame, if we sent it lately."""
-        start = data.find(_OUR_TLV, 14) + len(_OUR_TLV)
+        start = data.find(_OUR_TLV, _HEADER_BYTES) + len(_OUR_TLV)
         claim = data[start : start + _CLAIM.size]
         signature = data[start + _CLAIM.size : start + _CLAIM.size + _SIGNATURE_BYTES]
         if not hmac.compare_digest(signature, self._sign(claim)):
@@ -80,9 +80,9 @@ class Probes:
 
     def read_foreign(self, data: bytes) -> tuple[bytes, Endpoint] | None:
         """Return the controller and the port that a frame says it is from, if it is another's probe."""
-        start = data.find(_OUR_TLV, 14) + len(_OUR_TLV)
+        start = data.find(_OUR_TLV, _HEADER_BYTES) + len(_OUR_TLV)
         name = data[start + _CLAIM.size + _SIGNATURE_BYTES :][:_NAME_BYTES]
-        if start < 14 or len(name) < _NAME_BYTES or name == self._name:
+        if start < _HEADER_BYTES or len(name) < _NAME_BYTES or name == self._name:
             return None
         return name, Endpoint(*_CLAIM.unpack_from(data, start)[:2])
 
