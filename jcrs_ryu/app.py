@@ -11,6 +11,7 @@ import os
 import signal
 import socket
 import time
+from collections import deque
 from functools import partial
 from pathlib import Path
 from typing import TYPE_CHECKING, Any, Callable, TextIO
@@ -43,7 +44,7 @@ from jcrs_ryu.openflow.transport.framework import (
 from jcrs_ryu.openflow.wire.versions import VERSIONS
 from jcrs_ryu.plan.planners import load_kernels
 from jcrs_ryu.recording import Recorder
-from jcrs_ryu.solver.compilation import cache
+from jcrs_ryu.solver.compilation import barrier, cache
 from jcrs_ryu.web.store import ConfigStore
 
 if TYPE_CHECKING:
@@ -62,16 +63,15 @@ _MESSAGES = [
 ]
 
 
-class _Call(event.EventBase):
-    """Work handed to the event loop, the only thread that touches the driver."""
-
-    def __init__(self, function: Callable[[], None], done: Any = None) -> None:
-        super().__init__()
-        self.function, self.done = function, done
+class _Turn(event.EventBase):
+    """Asks the framework's event thread to take a turn."""
 
 
 class JcrsApp(App):
-    """Runs the control loop on the framework's event thread, with the solver and the web on their own."""
+    """Runs the control loop on one thread, with the solver and the web on their own.
+
+    That thread is the framework's event thread under a manager, and otherwise the one that serves the sockets.
+    """
 
     OFP_VERSIONS = VERSIONS
 
@@ -90,7 +90,9 @@ class JcrsApp(App):
         **kwargs: Any,
     ) -> None:
         super().__init__(*args, **kwargs)
-        self._must_reload = self._is_ticking = False
+        self._must_reload, self._tick_at = False, 0.0
+        self._calls: deque[Callable[[], None]] = deque()
+        self._wake_server: Callable[[], None] | None = None
         signal.signal(signal.SIGHUP, lambda *_: setattr(self, "_must_reload", True))
         CONF.set_default("ofp_listen_host", "127.0.0.1")
         self._reload = reload or _configured_scenario
@@ -110,7 +112,7 @@ class JcrsApp(App):
         self._recorder = Recorder(record) if record else None
         self._status: Status | None = None
         self._request: Request | None = None
-        self._wake = hub.Queue()
+        self._wake, self._reloads = hub.Queue(), hub.Queue()
         logging.getLogger("jcrs_ryu").addHandler(self._store.events)
         on_malformed_message(lambda: self._post(self._loop.controller.count_drop, "malformed message"))
         if not cache.holds():
@@ -120,8 +122,12 @@ class JcrsApp(App):
     def start(self) -> None:
         """Start the threads."""
         super().start()
-        self._post(share_libraries)  # The controller calls some of the solver's kernels itself.
-        self.threads += [hub.spawn(loop) for loop in (self._tick_loop, self._slot_loop, self._local_loop)]
+        # The controller calls some of the solver's kernels itself.
+        self._post(share_libraries, is_urgent=True)
+        self.threads += [hub.spawn(loop) for loop in (self._slot_loop, self._local_loop)]
+        hub.spawn(self._reload_loop)
+        if not self._wake_server:
+            self.threads.append(hub.spawn(self._tick_loop))
         if self._member:
             self.threads.append(hub.spawn(self._election_loop, self._member))
         for listener in self._listeners:
@@ -135,16 +141,24 @@ class JcrsApp(App):
             self._member.resign()
         super().stop()
 
+    def hand_over(self, wake: Callable[[], None]) -> None:
+        """Leave it to our own server to call `take_turn`, in time and soon after any thread calls `wake`."""
+        self._wake_server = wake
+
     @property
     def receiver(self) -> ControlLoop:
-        """What our own server gives connections and messages to, from `run_in_turn`."""
+        """What our own server gives connections and messages to."""
         return self._loop
 
-    def run_in_turn(self, function: Callable[[], None]) -> None:
-        """Run a function on the event thread, and return when it and the flush after it are done."""
-        call = _Call(function, hub.Queue())
-        self.send_event(self.name, call)
-        call.done.get()
+    def take_turn(self) -> float:
+        """Do what other threads have asked for, tick if it is time, and flush. Return the next tick's time."""
+        for _ in range(len(self._calls)):
+            self._calls.popleft()()
+        if (now := time.monotonic()) >= self._tick_at:
+            self._tick_at = now + TICK_SECONDS
+            self._tick()
+        self._flush()
+        return self._tick_at
 
     @handler.set_ev_cls(ofp_event.EventOFPStateChange, [handler.MAIN_DISPATCHER, handler.DEAD_DISPATCHER])
     def _on_state(self, ev: Any) -> None:
@@ -158,17 +172,17 @@ class JcrsApp(App):
         if self.events.empty():
             self._flush()
 
-    @handler.set_ev_handler(_Call)
-    def _on_call(self, ev: _Call) -> None:
-        try:
-            ev.function()
-            self._flush()
-        finally:
-            if ev.done:
-                ev.done.put(None)
+    @handler.set_ev_handler(_Turn)
+    def _on_turn(self, _: _Turn) -> None:
+        self.take_turn()
 
-    def _post(self, function: Callable[..., None], *arguments: object) -> None:
-        self.send_event(self.name, _Call(partial(function, *arguments)))
+    def _post(self, function: Callable[..., None], *arguments: object, is_urgent: bool = False) -> None:
+        """Have a function called in the next turn. Unless it `is_urgent`, that may be the next tick's."""
+        self._calls.append(partial(function, *arguments))
+        if is_urgent and self._wake_server:
+            self._wake_server()
+        elif is_urgent:
+            self.send_event(self.name, _Turn())
 
     def _flush(self) -> None:
         if (request := self._loop.flush()) is not self._request:
@@ -176,7 +190,9 @@ class JcrsApp(App):
             self._wake.put(None)
 
     def _tick(self) -> None:
-        self._is_ticking = False
+        if self._must_reload:  # A signal handler may not touch a queue.
+            self._must_reload = False
+            self._reloads.put(None)
         status = self._loop.tick()
         if self._on_status and status != self._status:
             self._status = status
@@ -184,13 +200,15 @@ class JcrsApp(App):
 
     def _tick_loop(self) -> None:
         while self.is_active:
-            if self._must_reload:
-                self._must_reload = False
-                self._reload_scenario()
-            if not self._is_ticking:  # Ticks that queued up behind a long flush would send probes in bursts.
-                self._is_ticking = True
-                self._post(self._tick)
-            hub.sleep(TICK_SECONDS)
+            seconds = self._tick_at - time.monotonic()
+            if seconds <= 0:
+                self.send_event(self.name, _Turn())
+            hub.sleep(seconds if seconds > 0 else TICK_SECONDS / 2)
+
+    def _reload_loop(self) -> None:
+        while True:
+            self._reloads.get()
+            self._reload_scenario()
 
     def _reload_scenario(self) -> None:
         try:
@@ -228,6 +246,7 @@ class JcrsApp(App):
 
     def _slot_loop(self) -> None:
         slots, outcome = GuardedSlots(), None
+        barrier.leave_a_core()
         # If this fails, the first slot does too, and reports it.
         with contextlib.suppress(Exception):
             off_the_hub(load_kernels, self._store.scenario.settings)
@@ -237,7 +256,7 @@ class JcrsApp(App):
             if request:
                 before, outcome = outcome, off_the_hub(slots.run_slot, request)
                 seconds = time.monotonic() - started
-                self._post(self._loop.slot_done, outcome, seconds)
+                self._post(self._loop.slot_done, outcome, seconds, is_urgent=outcome is not before)
                 self._record(outcome, started)
                 if outcome is before and outcome.is_certified:
                     period_seconds = max(period_seconds, seconds / REFINING_SHARE)

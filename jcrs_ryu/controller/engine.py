@@ -19,7 +19,7 @@ class Stage(NamedTuple):
         run: It is given the values that `on` names, and then those that `reads` names.
         on: The inputs whose change makes it run.
         reads: The inputs that it takes as they are when it runs. "now" is the time.
-        every: The seconds after which it runs again anyway.
+        every: The seconds after which it runs again, unless it has inputs and they are all as they were.
         due: Returns the time at which it wants to run again.
         first: Its output until it has run.
     """
@@ -61,8 +61,10 @@ class Engine:
         self._inputs = [stage.inputs for stage in stages]
         self._mailboxes: dict[str, dict[int, list[object]]] = {name: {} for name in events}
         self._triggered: dict[str, list[int]] = defaultdict(list)
+        self._readers: dict[str, list[int]] = defaultdict(list)
         for index, stage in enumerate(stages):
             for name in stage.inputs:
+                self._readers[name].append(index)
                 if name in self._mailboxes:
                     self._mailboxes[name][index] = []
                 elif name not in self._values:
@@ -72,6 +74,7 @@ class Engine:
         self._timed = [(n, stage) for n, stage in enumerate(stages) if stage.due or stage.every is not None]
         self._ran_at = [-math.inf] * len(stages)
         self._stale = set(range(len(stages)))
+        self._has_nothing_new: set[int] = set()
 
     def __getitem__(self, name: str) -> Any:
         return self._values[name]
@@ -85,28 +88,39 @@ class Engine:
         """Replace a fact. Any other object counts as a change."""
         if value is not self._values[name]:
             self._values[name] = value
-            self._stale.update(self._triggered[name])
+            self._note_change(name)
 
     def post(self, name: str, event: object) -> None:
         """Leave an event for each stage that takes this kind."""
         for mailbox in self._mailboxes[name].values():
             mailbox.append(event)
-        self._stale.update(self._triggered[name])
+        self._note_change(name)
 
     def run(self, now: float) -> None:
         """Run stages until none is out of date. Timers are looked at once, so that this ends."""
         self._values["now"] = now
+        self._note_change("now")
         for index, stage in self._timed:
-            if now >= (stage.due() if stage.due else self._ran_at[index] + (stage.every or 0.0)):
+            if stage.due and now >= stage.due():
                 self._stale.add(index)
+            elif stage.every is not None and now >= self._ran_at[index] + stage.every:
+                self._ran_at[index] = now
+                if index not in self._has_nothing_new:
+                    self._stale.add(index)
         while self._stale:
             index = min(self._stale)
             self._stale.remove(index)
             self._ran_at[index] = now
             self._run(index)
 
+    def _note_change(self, name: str) -> None:
+        self._stale.update(self._triggered[name])
+        self._has_nothing_new.difference_update(self._readers[name])
+
     def _run(self, index: int) -> None:
         stage, started = self.stages[index], time.perf_counter()
+        if self._inputs[index]:
+            self._has_nothing_new.add(index)
         try:
             output, last = stage.run(*self._arguments(index)), self._values[stage.name]
             if output is not last and output != last:
@@ -116,6 +130,7 @@ class Engine:
             if stage.name not in self.failures:
                 logger.exception("the stage `%s` failed, and its last result stays", stage.name)
             self.failures[stage.name] = repr(error)
+            self._has_nothing_new.discard(index)
         runs, seconds = self.timings[stage.name]
         self.timings[stage.name] = Timing(runs + 1, seconds + time.perf_counter() - started)
 

@@ -33,7 +33,7 @@ from jcrs_ryu.controller.topology.fabric import survey
 from jcrs_ryu.controller.tuning import CHECK_SECONDS, EXPIRY_SECONDS
 from jcrs_ryu.controller.verification.advice import advise
 from jcrs_ryu.controller.verification.channels import ChannelCheck
-from jcrs_ryu.controller.verification.network import NetworkCheck
+from jcrs_ryu.controller.verification.network import check_network
 from jcrs_ryu.controller.verification.plans import PlanCheck, SolverCheck
 from jcrs_ryu.controller.verification.reach import ReachCheck
 from jcrs_ryu.controller.verification.report import Report
@@ -105,7 +105,7 @@ def build_graph(scenario: Scenario, observer: Observer) -> Engine:
             first=Installed(),
         ),
         Stage("score", LiveScore().update, "measured", "view outcome"),
-        Stage("network", NetworkCheck().check, "startup", "scenario view", every=CHECK_SECONDS),
+        Stage("network", check_network, "startup", "scenario view", every=CHECK_SECONDS),
         Stage("solver", SolverCheck().check, "outcome"),
         _check("reach", ReachCheck().check, "view installed confirmed startup now"),
         _check("channels", channels.check, "view intent confirmed now"),

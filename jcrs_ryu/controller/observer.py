@@ -36,7 +36,6 @@ class Observer:
         self._lan, self._flooder, self.muting = Lan(self.discovery, self.dropped), Flooder(), Muting()
         self._followed: tuple[object, object] = None, None
         self._watched_for: object = None
-        self._probing: tuple[Topology, Probing] | None = None
 
     # Events.
 
@@ -64,9 +63,13 @@ class Observer:
             return None, []
         if frame.ethertype != LLDP:
             return frame, self._lan.packet_in(frame, data, arrival, forwarded, now)
+        self.lldp_heard(arrival, data, now)
+        return None, []
+
+    def lldp_heard(self, arrival: Endpoint, data: bytes, now: float) -> None:
+        """Take a frame that may be a probe."""
         if not self.discovery.probe_heard(arrival, data, now):
             self.dropped["foreign LLDP"] += 1
-        return None, []
 
     def counters_read(self, dpid: int, reading: Reading, now: float) -> None:
         """Take one switch's counters, as signs of life of links and hosts."""
@@ -80,7 +83,6 @@ class Observer:
 
     def tick(self, now: float) -> list[Packet]:
         """Let time pass, and return the probes and the queries that are due."""
-        self._probing = None
         return self.discovery.tick(now) + self._lan.tick(now)
 
     def has_shown(self, view: NetworkView) -> bool:
@@ -105,11 +107,8 @@ class Observer:
         return self._lan.snooping.members
 
     def probing(self) -> Probing:
-        """Return what discovery still waits for. That looks at every port, so it is kept for a tick."""
-        discovery = self.discovery
-        if self._probing is None or self._probing[0] is not discovery.topology:
-            self._probing = discovery.topology, Probing(discovery.is_probing, discovery.awaits_switches)
-        return self._probing[1]
+        """Return what discovery still waits for."""
+        return Probing(self.discovery.is_probing, self.discovery.awaits_switches)
 
     def delays(self, rates: Rates) -> dict[Endpoint, Delay]:
         """Return each link's delay at the time of a round of readings."""

@@ -7,13 +7,15 @@ import math
 from collections import Counter
 from collections.abc import Iterable
 from dataclasses import dataclass
+from operator import attrgetter
 from typing import Any
 
 from jcrs_ryu.controller.core import Controller
 from jcrs_ryu.controller.ids import Endpoint
 from jcrs_ryu.controller.intent import Packet
+from jcrs_ryu.controller.l2.frames import is_lldp
 from jcrs_ryu.controller.notices import Finding, Notices
-from jcrs_ryu.controller.protocols import CONTROLLER_PORT, LLDP, VLAN_TAG
+from jcrs_ryu.controller.protocols import CONTROLLER_PORT
 from jcrs_ryu.controller.reports import PortState, Reading
 from jcrs_ryu.model.scenario import Scenario
 from jcrs_ryu.openflow import timers
@@ -30,6 +32,7 @@ from jcrs_ryu.openflow.rollout import Rollout
 from jcrs_ryu.openflow.shadows import shadows
 from jcrs_ryu.openflow.trace import Holding, is_relayed
 from jcrs_ryu.openflow.transport.closing import hang_up, release
+from jcrs_ryu.openflow.transport.outbox import Mailroom
 
 logger = logging.getLogger(__name__)
 
@@ -59,7 +62,7 @@ class Driver:
         self.port_changes = 0
         self._channels: dict[int, Channel] = {}
         self._rollout = Rollout(self._channels)
-        self._registry = DatapathRegistry()
+        self._registry, self._mailroom = DatapathRegistry(), Mailroom()
         self._notices = Notices(logger)
         self._polling, self._audit_at = Polling(self._channels), -math.inf
 
@@ -83,7 +86,7 @@ class Driver:
             self._registry.wait(datapath, now)
             return
         reconciler = self._rollout.reconcilers.setdefault(datapath.id, Reconciler(datapath.id))
-        channel = self._channels[datapath.id] = Channel(datapath, reconciler, now)
+        channel = self._channels[datapath.id] = Channel(datapath, reconciler, self._mailroom, now)
         channel.outbox.rate = self._controller.scenario.node_at(datapath.id).messages_per_second
 
     def disconnected(self, datapath: Any, now: float) -> None:
@@ -170,7 +173,7 @@ class Driver:
             if not self._report_confirmed() or is_resting or rollout.is_aiming:
                 break
         rollout.sweep(now)
-        self.counts["sent"] += sum(channel.outbox.flush(now) for channel in self._channels.values())
+        self.counts["sent"] += self._mailroom.flush(now)
 
     def status(self) -> Status:
         """Return the state as of the last flush."""
@@ -223,6 +226,7 @@ class Driver:
     def _lose(self, channel: Channel, now: float) -> None:
         dpid = channel.datapath.id
         del self._channels[dpid]
+        self._mailroom.waiting.pop(channel.outbox, None)
         self._rollout.may_progress = True
         if channel.is_known:
             logger.warning("switch %x disconnected; it keeps forwarding as it was", dpid)
@@ -230,18 +234,20 @@ class Driver:
 
     def _packet_in(self, channel: Channel, message: Any, now: float) -> None:
         arrival = Endpoint(channel.datapath.id, message.match.get("in_port", 0))
-        is_trusted = arrival.port == CONTROLLER_PORT or self._discovery.is_link(arrival)
-        is_probe = is_trusted and _is_lldp(message.data)
-        rate, data = self._controller.scenario.settings.packet_in_rate, bytes(message.data)
+        data = bytes(message.data)
+        if is_lldp(data) and (arrival.port == CONTROLLER_PORT or self._discovery.is_link(arrival)):
+            self._controller.observer.lldp_heard(arrival, data, now)
+            return
+        rate = self._controller.scenario.settings.packet_in_rate
         # No meter limits the learning table's copies. For the rest this is a second line of defence.
         is_copy = channel.profile.tables[LEARN : LEARN + 1] == (message.table_id,)
         is_muted = is_copy and not self._controller.observer.muting.admits(arrival, rate, now)
-        if not is_probe and (is_muted or not channel.packet_ins.take(1, len(POLICED_KINDS) * rate, now)):
+        if is_muted or not channel.packet_ins.take(1, len(POLICED_KINDS) * rate, now):
             self._controller.count_drop("too many packet-ins")
             return
         forwarded = meaning.was_forwarded(message.table_id, message.cookie, channel.profile)
         if forwarded is None:
-            forwarded = _is_lldp(data) or not is_relayed(_holding(channel), arrival.port, data)
+            forwarded = is_lldp(data) or not is_relayed(_holding(channel), arrival.port, data)
         self._send(self._controller.packet_in(arrival, data, forwarded, now), now)
 
     def _counted(self, channel: Channel, reading: Reading | None, now: float) -> None:
@@ -285,7 +291,7 @@ class Driver:
 
     def _list_ports(self, now: float) -> None:
         """Ask the switch whose turn it is for its ports, since a PORT_STATUS may be lost or stale."""
-        channel = min(self._channels.values(), key=lambda channel: channel.ports.asked_at, default=None)
+        channel = min(self._channels.values(), key=attrgetter("ports.asked_at"), default=None)
         if channel and now - channel.ports.asked_at >= timers.PORT_LISTING_SECONDS:
             channel.ports.ask(channel.outbox, now)
 
@@ -302,11 +308,6 @@ class Driver:
         for packet in packets:
             if packet.dpid in self._channels:
                 self._channels[packet.dpid].send_packet(packet, now)
-
-
-def _is_lldp(frame: bytes) -> bool:
-    outer, inner = (int.from_bytes(frame[start : start + 2], "big") for start in (12, 16))
-    return (inner if outer == VLAN_TAG else outer) == LLDP
 
 
 def _holding(channel: Channel) -> Holding:

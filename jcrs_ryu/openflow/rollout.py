@@ -30,6 +30,9 @@ class Rollout:
         self._channels, self._intent, self._flights = channels, Intent(), Flights()
         self._unaimed: list[int] = []
         self._read: list[int] = []
+        # The switches that may have changes to do or in flight, or a confirmation to report.
+        self._busy: dict[int, None] = {}
+        self._hops_from_failure: dict[int, int] = {}
         # Nearly all were aimed at the same intent before. It is kept here, so that no other gets its id.
         self._moved: dict[int, tuple[Intent, MovedHosts]] = {}
         self._swept_at = -math.inf
@@ -42,21 +45,24 @@ class Rollout:
     @property
     def is_done(self) -> bool:
         """Whether every connected switch holds the intent."""
-        own = (channel.reconciler for channel in self._channels.values())
+        own = (channel.reconciler for channel in self._busy_channels())
         return not (self._unaimed or self._read or any(each.todo or each.in_flight for each in own))
 
     @property
     def has_backlog(self) -> bool:
         """Whether there is more to send than goes at once."""
-        waiting = sum(len(channel.reconciler.todo) for channel in self._channels.values())
+        waiting = sum(len(channel.reconciler.todo) for channel in self._busy_channels())
         return self.is_aiming or waiting > timers.CHANGES_SENT_AT_ONCE
 
     def newly_confirmed(self) -> dict[int, SwitchIntent]:
         """Return the parts of intents that switches have confirmed since the last call, by dpid."""
-        confirmed = {}
-        for dpid, channel in self._channels.items():
-            if channel.reconciler.confirmed and channel.is_known:
-                confirmed[dpid], channel.reconciler.confirmed = channel.reconciler.confirmed, None
+        confirmed, channels, self._busy = {}, self._busy_channels(), {}
+        for channel in channels:
+            own = channel.reconciler
+            if own.confirmed and channel.is_known:
+                confirmed[own.dpid], own.confirmed = own.confirmed, None
+            if own.todo or own.in_flight:
+                self._busy[own.dpid] = None
         return confirmed
 
     def was_read(self, dpid: int) -> None:
@@ -73,6 +79,7 @@ class Rollout:
         ]
         for dpid in gone:
             del self.reconcilers[dpid]
+        self._hops_from_failure = _hops_from_failure(self._intent, intent) or self._hops_from_failure
         self._intent, self._unaimed = intent, list(self.reconcilers)[::-1]
         return gone
 
@@ -91,8 +98,10 @@ class Rollout:
         """Delete the labels' rules that have been out of use for long enough."""
         if self._is_caught_up and now - self._swept_at >= timers.SWEEP_SECONDS and not self._intent.holding:
             self._swept_at = now
-            for channel in self._channels.values():
+            for dpid, channel in self._channels.items():
                 channel.reconciler.sweep()
+                if channel.reconciler.todo:
+                    self._busy[dpid] = None
             self._send_changes(now)
 
     def _aim(self) -> None:
@@ -100,6 +109,7 @@ class Rollout:
         while self._unaimed and room > 0:
             channel, self.may_progress = self._channels.get(self._unaimed.pop()), True
             if channel and channel.is_known and channel.reconciler.dpid in intent.switches:
+                self._busy[channel.reconciler.dpid] = None
                 if (last := channel.reconciler.aimed_at) and id(last) not in moved:
                     moved[id(last)] = last, MovedHosts(last, intent)
                 room -= channel.reconciler.aim_at(
@@ -108,25 +118,48 @@ class Rollout:
         if not self._unaimed:
             moved.clear()
 
+    def _busy_channels(self) -> list[Channel]:
+        return [self._channels[dpid] for dpid in self._busy if dpid in self._channels]
+
     def _send_changes(self, now: float) -> None:
-        channels = self._channels.values()
+        channels = self._busy_channels()
         room = timers.MAX_CHANGES_IN_FLIGHT - sum(len(c.reconciler.in_flight) for c in channels if c.keeps_up)
         waiting = [channel for channel in channels if channel.reconciler.todo and channel.is_idle]
         # Ordering takes a look at every switch, so with a backlog it is worth doing only for a large portion.
         if waiting and room >= timers.CHANGES_SENT_AT_ONCE:
-            room = timers.CHANGES_SENT_AT_ONCE
-            late = {dpid for dpid, channel in self._channels.items() if not channel.keeps_up}
-            ordering = Ordering(self._intent, self.reconcilers, set(self._channels), late, self._flights, now)
-            for channel in sorted(
-                waiting, key=lambda each: len(each.reconciler.todo) > timers.MAX_BATCH_MESSAGES
-            ):
-                most = min(
-                    timers.MAX_BATCH_MESSAGES, (channel.outbox.rate or 2 * timers.MAX_BATCH_MESSAGES) // 2
-                )
-                sent = channel.send_changes(ordering.release(channel.reconciler, channel.refused, most), now)
-                self.may_progress |= sent and channel.is_idle
-                if (room := room - len(channel.reconciler.in_flight)) <= 0:
-                    break
+            self._send_portion(sorted(waiting, key=self._turn), now)
         self._is_caught_up = not any(
             c.reconciler.in_flight or (c.reconciler.todo and not c.is_idle) for c in channels
         )
+
+    def _turn(self, channel: Channel) -> tuple[bool, int]:
+        """A switch with a backlog goes last. Near the latest failure, routes are most likely to be broken."""
+        own = channel.reconciler
+        return len(own.todo) > timers.MAX_BATCH_MESSAGES, self._hops_from_failure.get(own.dpid, 0)
+
+    def _send_portion(self, waiting: list[Channel], now: float) -> None:
+        late = {dpid for dpid, channel in self._channels.items() if not channel.keeps_up}
+        ordering = Ordering(self._intent, self.reconcilers, set(self._channels), late, self._flights, now)
+        changes = reroutes = 0
+        for channel in waiting:
+            own = channel.reconciler
+            most = min(timers.MAX_BATCH_MESSAGES, (channel.outbox.rate or 2 * timers.MAX_BATCH_MESSAGES) // 2)
+            sent = channel.send_changes(ordering.release(own, channel.refused, most), now)
+            self.may_progress |= sent and channel.is_idle
+            changes += len(own.in_flight)
+            reroutes += len(own.pending.rerouted & own.in_flight.keys()) if own.pending.rerouted else 0
+            if changes >= timers.CHANGES_SENT_AT_ONCE or reroutes >= timers.REROUTES_SENT_AT_ONCE:
+                break
+
+
+def _hops_from_failure(old: Intent, new: Intent) -> dict[int, int]:
+    """Return each switch's distance from the nearest one that has lost a link, or nothing if none has."""
+    shared = old.switches.keys() & new.switches.keys()
+    found = [dpid for dpid in shared if old.switches[dpid].peers.keys() - new.switches[dpid].peers.keys()]
+    hops = dict.fromkeys(found, 0)
+    for dpid in found:
+        for peer in new.switches[dpid].peers.values():
+            if peer in new.switches and peer not in hops:
+                hops[peer] = hops[dpid] + 1
+                found.append(peer)
+    return hops

@@ -14,6 +14,7 @@ from jcrs_ryu.openflow.connection.registry import DatapathRegistry
 from jcrs_ryu.openflow.reconcile.reconciler import Reconciler
 from jcrs_ryu.openflow.rules import FlowKey, Group, Key, Rules
 from jcrs_ryu.openflow.timers import MAX_BATCH_MESSAGES
+from jcrs_ryu.openflow.transport.outbox import Mailroom
 from jcrs_ryu.openflow.transport.server import Server
 from jcrs_ryu.openflow.wire.versions import VERSIONS
 
@@ -33,17 +34,18 @@ class Withdrawal:
         self.progressed_at = time.monotonic()
         self._allowed, self._registry = scenario.settings.allowed_dpids, DatapathRegistry()
         self._channels: dict[int, Channel] = {}
+        self._mailroom = Mailroom()
         # For each switch, how many rules of ours each read-back found.
         self._found: dict[int, list[int]] = {}
 
     def connected(self, datapath: Any) -> None:
         """Start to read a switch."""
         if datapath.id not in self.cleared and self._registry.admits(datapath, self._allowed):
-            channel = self._channels[id(datapath)] = Channel(
-                datapath, Reconciler(datapath.id), time.monotonic(), prepares=False
+            self._channels[id(datapath)] = Channel(
+                datapath, Reconciler(datapath.id), self._mailroom, time.monotonic(), prepares=False
             )
             self.unfinished.add(datapath.id)
-            channel.outbox.flush(time.monotonic())
+            self._mailroom.flush(time.monotonic())
 
     def disconnected(self, datapath: Any) -> None:
         """Forget a connection. Its switch may make another."""
@@ -62,7 +64,7 @@ class Withdrawal:
             was_read = channel.on_barrier(message.xid, now)
             if channel.is_idle:
                 self._go_on(channel, was_read, now)
-        channel.outbox.flush(now)
+        self._mailroom.flush(now)
 
     def _go_on(self, channel: Channel, was_read: bool, now: float) -> None:
         dpid, reconciler = channel.datapath.id, channel.reconciler

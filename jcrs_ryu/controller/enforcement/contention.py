@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from collections import defaultdict
-from collections.abc import Iterator, Mapping
+from collections.abc import Iterable, Iterator, Mapping
 from typing import NamedTuple
 
 from jcrs_ryu.controller import tuning
@@ -45,46 +45,73 @@ class SharedLink(NamedTuple):
         return most_bps > tuning.BUSY_UTILISATION * self.capacity_bps
 
 
+class _Use(NamedTuple):
+    """What a session that sends, or has lately, asks of the links that it crosses.
+
+    `wanted_bps` is its demand up to its target, and `unused_bps` how much less than that it sends.
+    """
+
+    priority: int
+    has_minimum: bool
+    is_backlogged: bool
+    target_bps: float
+    wanted_bps: float
+    unused_bps: float
+    sustained_bps: float
+    is_sending: bool
+
+
 def shared_links(
     view: NetworkView, targets_bps: Mapping[int, float], measured: Measurements
 ) -> dict[int, list[SharedLink]]:
     """Return the links that each session crosses, by tag."""
     crossed: dict[int, list[SharedLink]] = {tag: [] for tag in targets_bps}
+    priorities = {tag: view.by_tag[tag][0].session.priority for tag in targets_bps}
+    uses = {
+        tag: _use(tag, bps, view, measured)
+        for tag, bps in targets_bps.items()
+        if measured.demand_bps.get(tag) or measured.sustained_bps.get(tag)
+    }
     for link, shares in _links(view, measured):
-        classes: dict[int, list[int]] = defaultdict(list)
+        users = [(tag, shares[tag], uses[tag]) for tag in shares.keys() & uses.keys()]
+        seen: dict[int, SharedLink] = {}
         for tag in shares.keys() & targets_bps.keys():
-            classes[view.by_tag[tag][0].session.priority].append(tag)
-        for priority, own in classes.items():
-            seen = _seen_by(priority, link, shares, view, targets_bps, measured)
-            for tag in own:
-                crossed[tag].append(seen)
+            if (priority := priorities[tag]) not in seen:
+                seen[priority] = _seen_by(priority, link, users) if users else link
+            crossed[tag].append(seen[priority])
     return crossed
 
 
-def _seen_by(
-    priority: int,
-    link: SharedLink,
-    shares: Mapping[int, float],
-    view: NetworkView,
-    targets_bps: Mapping[int, float],
-    measured: Measurements,
-) -> SharedLink:
+def _use(tag: int, target_bps: float, view: NetworkView, measured: Measurements) -> _Use:
+    session, demand_bps = view.by_tag[tag][0].session, measured.demand_bps.get(tag, 0.0)
+    wanted_bps = min(demand_bps, target_bps)
+    return _Use(
+        session.priority,
+        session.min_rate_bps > 0,
+        measured.is_backlogged(tag),
+        target_bps,
+        wanted_bps,
+        max(wanted_bps - measured.sessions.get(tag, Rate()).latest_bps, 0.0),
+        min(measured.sustained_bps.get(tag, 0.0), target_bps),
+        demand_bps > 0,
+    )
+
+
+def _seen_by(priority: int, link: SharedLink, users: Iterable[tuple[int, float, _Use]]) -> SharedLink:
     """A higher class and a minimum are promises. An equal is left what it sustains, and others nothing."""
-    backlogged, load_bps, reserved_bps = {}, link.load_bps, link.reserved_bps
+    backlogged, backlogged_bps, load_bps, reserved_bps = {}, 0.0, link.load_bps, link.reserved_bps
     yields = has_light = False
-    for tag in shares.keys() & targets_bps.keys():
-        other, share = view.by_tag[tag][0].session, shares[tag]
-        if other.priority == priority and measured.is_backlogged(tag):
+    for tag, share, other in users:
+        if other.priority == priority and other.is_backlogged:
             backlogged[tag] = share
-        elif other.priority > priority or other.min_rate_bps:
-            wanted_bps = min(measured.demand_bps.get(tag, 0.0), targets_bps[tag])
-            yields |= other.priority > priority and wanted_bps > 0
-            reserved_bps += share * wanted_bps
-            load_bps += share * max(wanted_bps - measured.sessions.get(tag, Rate()).latest_bps, 0.0)
+            backlogged_bps += share * other.target_bps
+        elif other.priority > priority or other.has_minimum:
+            yields |= other.priority > priority and other.wanted_bps > 0
+            reserved_bps += share * other.wanted_bps
+            load_bps += share * other.unused_bps
         elif other.priority == priority:
-            has_light |= measured.demand_bps.get(tag, 0.0) > 0
-            reserved_bps += share * min(measured.sustained_bps.get(tag, 0.0), targets_bps[tag])
-    backlogged_bps = sum(share * targets_bps[tag] for tag, share in backlogged.items())
+            has_light |= other.is_sending
+            reserved_bps += share * other.sustained_bps
     return SharedLink(
         link.capacity_bps,
         link.is_guess,

@@ -70,6 +70,9 @@ class Snooping:
 
     def due(self, edges: Set[Endpoint], now: float) -> list[Endpoint]:
         """Return the host ports to query now. A new one is, since its hosts may have joined long ago."""
+        oldest_at = min(self._queried_at.values(), default=now)
+        if now - oldest_at < tuning.QUERY_SECONDS and self._queried_at.keys() == edges:
+            return []
         due = [port for port in edges if now - self._queried_at.get(port, -math.inf) >= tuning.QUERY_SECONDS]
         if due or len(self._queried_at) != len(edges):
             self._queried_at = {

@@ -132,7 +132,7 @@ class Estimator:
         sessions = _session_rates(view, rates, installed)
         shares = PlacedShares(placed, view, rates, sessions)
         paths = {
-            tag: tunnel_shares.get(tag) or shares.paths(tag, model.loads([view.stream(tag, 1.0)]))
+            tag: tunnel_shares.get(tag) or shares.paths(tag, model.from_switch(*view.stream(tag)[:2]))
             for tag in view.by_tag
         }
         draining_bps = {

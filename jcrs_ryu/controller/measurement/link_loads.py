@@ -3,7 +3,8 @@
 from __future__ import annotations
 
 from collections import defaultdict
-from collections.abc import Iterable, Mapping
+from collections.abc import Iterable, Mapping, Sequence
+from functools import lru_cache
 from typing import NamedTuple
 
 from jcrs_ryu.controller.ids import Buckets, Endpoint
@@ -55,19 +56,14 @@ class LinkLoadModel:
     def from_switch(self, dpid: int, route_id: int) -> Loads:
         """Return the load on each link of one bit/s sent from a switch."""
         if (dpid, route_id) not in self._known:
-            # Entered first, so that inherited rules with a loop cannot make this recur for ever.
-            self._known[dpid, route_id] = {}
-            shares: dict[int, float] = defaultdict(float)
-            for port, weight in zip(
-                self._tables.get(dpid, {}).get(route_id, ()), self.weights(dpid, route_id)
-            ):
-                shares[port] += weight
-            parts = (
-                (self.from_port(Endpoint(dpid, port), route_id), share)
-                for port, share in shares.items()
-                if share
-            )
-            self._known[dpid, route_id] = weighted_sum(parts)
+            splits: dict[int, list[tuple[Endpoint, float]]] = {}
+            self._visit(dpid, route_id, splits, set())
+            loads, arriving = {}, defaultdict[object, float](float, {dpid: 1.0})
+            for here in reversed(splits):
+                for link, share in splits[here]:
+                    loads[link] = share * arriving[here]
+                    arriving[self._peers.get(link)] += loads[link]
+            self._known[dpid, route_id] = loads
         return self._known[dpid, route_id]
 
     def from_port(self, port: Endpoint, route_id: int) -> Loads:
@@ -78,6 +74,33 @@ class LinkLoadModel:
     def loads(self, streams: Iterable[Stream]) -> Loads:
         """Return the load on each link of some streams together, in bit/s."""
         return weighted_sum((self.from_switch(dpid, route_id), bps) for dpid, route_id, bps in streams if bps)
+
+    def _visit(
+        self, dpid: int, route_id: int, splits: dict[int, list[tuple[Endpoint, float]]], seen: set[int]
+    ) -> None:
+        """Add each switch's split after those of all that it sends to. Inherited rules may have a loop."""
+        seen.add(dpid)
+        buckets = self._tables.get(dpid, {}).get(route_id, ())
+        rates = self._rates.bucket_bps(dpid, route_id, len(buckets)) if self._rates.buckets else ()
+        shares = _shares(buckets, rates) if rates else _equal_shares(buckets)
+        split = [(Endpoint(dpid, port), share) for port, share in shares]
+        for link, _ in split:
+            if (peer := self._peers.get(link)) is not None and peer not in seen:
+                self._visit(peer, route_id, splits, seen)
+        splits[dpid] = split
+
+
+def _shares(buckets: Buckets, rates: Sequence[float]) -> list[tuple[int, float]]:
+    """Return the part of a group's traffic that leaves by each port, given its buckets' rates."""
+    totals: dict[int, float] = defaultdict(float)
+    for port, rate in zip(buckets, rates):
+        totals[port] += rate
+    return [(port, rate / sum(totals.values())) for port, rate in totals.items() if rate]
+
+
+@lru_cache(maxsize=16384)
+def _equal_shares(buckets: Buckets) -> list[tuple[int, float]]:
+    return [(port, buckets.count(port) / len(buckets)) for port in dict.fromkeys(buckets)]
 
 
 def weighted_sum(parts: Iterable[tuple[Mapping[Endpoint, float], float]]) -> Loads:

@@ -69,7 +69,7 @@ class Router:
         """Capacities and delays play no part in these, so a change to one reuses them."""
         before, self._fabric = self._fabric, fabric
         if not (self._paths and before and (before is fabric or _shape(before) == _shape(fabric))):
-            self._paths = ShortestPaths(fabric), PlannedRoutes(fabric)
+            self._paths = ShortestPaths(fabric, self._paths and self._paths[0]), PlannedRoutes(fabric)
             # Only a link that leaves one of a plan's switches can be among its next hops and alternates.
             touched = {link.dpid for link, *_ in _shape(before)[1] ^ _shape(fabric)[1]} if before else set()
             self._planned = {

@@ -11,6 +11,7 @@ from jcrs_ryu.controller import tuning
 from jcrs_ryu.controller.ids import Buckets, Endpoint, FlowId
 from jcrs_ryu.controller.intent import Protection
 from jcrs_ryu.controller.measurement.link_loads import Loads, PlacedFlow, weighted_sum
+from jcrs_ryu.controller.revisions import Revision
 from jcrs_ryu.controller.routing import buckets
 from jcrs_ryu.controller.routing.shortest import NextHops, ShortestPaths
 from jcrs_ryu.controller.routing.tunnels import Tunnels
@@ -109,10 +110,14 @@ class RouteBuilder:
         alternates = {dpid: routes.alternates.get(dpid, {}) for dpid in resources}
         ungrouped = {dpid: routes.ungrouped.get(dpid, frozenset()) for dpid in resources}
         for dpid, own in changed.items():
-            table, spare = ({}, {}) if dpid in whole else (dict(tables[dpid]), dict(alternates[dpid]))
+            table = Revision({} if dpid in whole else tables[dpid])
+            spare = Revision({} if dpid in whole else alternates[dpid])
             ungrouped[dpid] = _fill(table, spare, tables[dpid], own, dpid, resources, deadband)
-            tables[dpid] = tables[dpid] if table == tables[dpid] else table
-            alternates[dpid] = alternates[dpid] if spare == alternates[dpid] else spare
+            touched = {resources[destination].route_id for destination in own}
+            if dpid in whole:
+                touched.update(tables[dpid], alternates[dpid])
+            tables[dpid] = table.succeeding(tables[dpid], touched)
+            alternates[dpid] = spare.succeeding(alternates[dpid], touched)
         return replace(routes, tables=tables, alternates=alternates, ungrouped=ungrouped)
 
     def _changes(

@@ -31,6 +31,7 @@ class Discovery:
         self._network, self._probes, self._segments = ProbedNetwork(), Probes(), Segments()
         self._prober, self._loop_found_at = Prober(self._network, self._probes), -math.inf
         self._topology, self._borders = Topology(), Borders()
+        self._unknown: tuple[int, list[tuple[ProbedSwitch, ProbedPort]]] = 0, []
 
     @property
     def topology(self) -> Topology:
@@ -54,13 +55,12 @@ class Discovery:
     @property
     def is_probing(self) -> bool:
         """Whether a port is not yet known for an edge, a working link or a silent one."""
-        connected = (switch for switch in self._network.switches.values() if switch.lost_at is None)
-        return any(port.is_undecided for port in _unknown_ports(connected))
+        return any(port.is_undecided and switch.lost_at is None for switch, port in self._unknown_ports())
 
     @property
     def awaits_switches(self) -> bool:
         """Whether a link of an earlier controller's leads to a switch that may yet connect."""
-        return any(port.role is Role.LINK for port in _unknown_ports(self._network.switches.values()))
+        return any(port.role is Role.LINK for _, port in self._unknown_ports())
 
     def delays(self, now: float) -> dict[Endpoint, Delay]:
         """Return each link's delay, as its probes show it."""
@@ -264,8 +264,12 @@ class Discovery:
                 port.is_spare_border = self._borders.spare.get(at)
             self._network.version += 1
 
-
-def _unknown_ports(switches: Iterable[ProbedSwitch]) -> list[ProbedPort]:
-    """Return the ports that are no edges, and have no verdict. This runs on every tick, over every port."""
-    edge, unknown = Role.EDGE, Liveness.UNKNOWN
-    return [p for own in switches for p in own.ports.values() if p.liveness is unknown and p.role is not edge]
+    def _unknown_ports(self) -> list[tuple[ProbedSwitch, ProbedPort]]:
+        """Return the ports that are no edges, and have no verdict. Those change only with the topology."""
+        if self._unknown[0] != self._network.version:
+            ports = ((own, port) for own in self._network.switches.values() for port in own.ports.values())
+            unknown = [
+                (own, p) for own, p in ports if p.liveness is Liveness.UNKNOWN and p.role is not Role.EDGE
+            ]
+            self._unknown = self._network.version, unknown
+        return self._unknown[1]

@@ -2,8 +2,6 @@
 
 from __future__ import annotations
 
-from operator import is_not
-
 from jcrs_ryu.controller.notices import Finding
 from jcrs_ryu.controller.planning.hold_down import Startup
 from jcrs_ryu.controller.topology.findings import switches_and_links
@@ -12,21 +10,8 @@ from jcrs_ryu.model.errors import listing
 from jcrs_ryu.model.scenario import Scenario
 
 
-class NetworkCheck:
-    """Looks at every port, so it keeps its findings until an input changes."""
-
-    def __init__(self) -> None:
-        self._inputs: tuple[object, ...] = (None,)
-        self._found: list[Finding] = []
-
-    def check(self, startup: Startup, scenario: Scenario, view: NetworkView) -> list[Finding]:
-        """Return the hosts that no links join, the switches and links in trouble, and any wait for them."""
-        if any(map(is_not, self._inputs, (startup, scenario, view))):
-            self._inputs, self._found = (startup, scenario, view), _findings(startup, scenario, view)
-        return self._found
-
-
-def _findings(startup: Startup, scenario: Scenario, view: NetworkView) -> list[Finding]:
+def check_network(startup: Startup, scenario: Scenario, view: NetworkView) -> list[Finding]:
+    """Return the hosts that no links join, the switches and links in trouble, and any wait for them."""
     found, names = [], view.fabric.names
     if view.cut_off and not startup.is_starting:
         apart, first = listing([names[dpid] for dpid in view.cut_off]), names[view.host_switches[0]]

@@ -20,7 +20,7 @@ from jcrs_ryu.openflow.reconcile import cookies, inlining
 from jcrs_ryu.openflow.reconcile.reconciler import Reconciler
 from jcrs_ryu.openflow.rules import Changes, FlowKey, GroupKey, Key, MeterKey, Rule
 from jcrs_ryu.openflow.stats import StatsPoller
-from jcrs_ryu.openflow.transport.outbox import Datapath, Outbox, TokenBucket
+from jcrs_ryu.openflow.transport.outbox import Datapath, Mailroom, Outbox, TokenBucket
 from jcrs_ryu.openflow.wire.codec import Fault
 from jcrs_ryu.openflow.wire.versions import OPENFLOW_1_5, codec_for
 
@@ -39,11 +39,18 @@ class Channel:
         audit_at: When the next read-back is due.
     """
 
-    def __init__(self, datapath: Datapath, reconciler: Reconciler, now: float, prepares: bool = True) -> None:
+    def __init__(
+        self,
+        datapath: Datapath,
+        reconciler: Reconciler,
+        mailroom: Mailroom,
+        now: float,
+        prepares: bool = True,
+    ) -> None:
         self.datapath, self.reconciler = datapath, reconciler
         self.codec = codec_for(datapath.ofproto.OFP_VERSION)
         self.profile = Profile(hashes=datapath.ofproto.OFP_VERSION >= OPENFLOW_1_5)
-        self.outbox = Outbox(datapath)
+        self.outbox = Outbox(datapath, mailroom)
         self.stats = StatsPoller(self.codec, self.outbox, reconciler)
         self.packet_ins = TokenBucket(1.0)
         self.ports = Ports(self.codec, now)

@@ -2,13 +2,12 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterable, Mapping
+from collections.abc import Iterable
 from dataclasses import fields
-from itertools import compress, repeat
-from operator import attrgetter, ne
-from typing import TypeVar
+from operator import attrgetter
 
 from jcrs_ryu.controller.intent import Intent, SwitchIntent
+from jcrs_ryu.controller.revisions import differing
 from jcrs_ryu.openflow.pipeline.fallbacks import no_groups, one_table, table_ids
 from jcrs_ryu.openflow.pipeline.features import (
     denying,
@@ -27,9 +26,6 @@ from jcrs_ryu.openflow.pipeline.features import (
 )
 from jcrs_ryu.openflow.pipeline.layout import Target
 from jcrs_ryu.openflow.rules import Changes, Flow, Key, Kind, Meter, MeterKey, Rules
-
-K = TypeVar("K")
-_ABSENT = object()
 
 _METERS = (policing.meters, metering.meters, sampling.meters, storm_control.meters)
 # A later feature's flow replaces an earlier one's with the same key.
@@ -67,9 +63,9 @@ class MovedHosts:
     """The hosts that are new, gone, at another port or behind another route. All switches share this work."""
 
     def __init__(self, old: Intent, new: Intent) -> None:
-        ids = _differing(old.route_ids, new.route_ids)
+        ids = differing(old.route_ids, new.route_ids)
         rerouted = {host for host, at in new.hosts.items() if ids and at.dpid in ids}
-        self.names = _differing(old.hosts, new.hosts) | rerouted
+        self.names = differing(old.hosts, new.hosts) | rerouted
         self._remote = forwarding.remote_host_flows(new, self.names)
 
     def flows(self, target: Target) -> Changes:
@@ -160,9 +156,9 @@ def _changes_all(old: Target, new: Target) -> bool:
 
 
 def _changed_routes(old: SwitchIntent, new: SwitchIntent) -> set[int]:
-    changed = _differing(old.routes, new.routes) | _differing(old.alternates, new.alternates)
+    changed = differing(old.routes, new.routes) | differing(old.alternates, new.alternates)
     before, after = (own.protection.bypasses if own.protection else {} for own in (old, new))
-    if ports := _differing(before, after):
+    if ports := differing(before, after):
         changed.update(route_id for route_id, buckets in new.routes.items() if buckets[0] in ports)
     return changed
 
@@ -173,12 +169,3 @@ def _cut_off_or_back(old: Target, new: Target, rerouted: Iterable[int]) -> list[
     if not (route_ids := {route_id for route_id in rerouted if (route_id in before) != (route_id in after)}):
         return []
     return [host for host, place in intent.hosts.items() if intent.route_ids[place.dpid] in route_ids]
-
-
-def _differing(old: Mapping[K, object], new: Mapping[K, object]) -> set[K]:
-    if old is new:
-        return set()
-    # A switch has a thousand routes, of which a few change. So this loop over them stays in C.
-    changed = set(compress(new, map(ne, new.values(), map(old.get, new, repeat(_ABSENT)))))
-    has_all = len(old) == len(new) - sum(key not in old for key in changed)
-    return changed if has_all else changed | (old.keys() - new.keys())

@@ -41,9 +41,11 @@ class Outbox:
     """Gathers messages, and sends them in one write.
 
     `rate` caps the messages a second. Urgent ones are exempt: a late probe would pass for a failed link.
+    It puts itself in the `mailroom` when it has messages.
     """
 
-    def __init__(self, datapath: Datapath) -> None:
+    def __init__(self, datapath: Datapath, mailroom: Mailroom) -> None:
+        self._mailroom = mailroom
         self.rate: int | None = None
         self._datapath = datapath
         self._next_xid = _FIRST_XID
@@ -71,7 +73,7 @@ class Outbox:
 
     def flush(self, now: float) -> int:
         """Send what may go, and return how many messages that was."""
-        if (self._urgent or self._paced) and not self.is_backed_up:
+        if not self.is_backed_up:
             due = self._token_bucket.take(len(self._paced), self.rate, now) if self.rate else len(self._paced)
             messages, self._urgent, self._paced = self._urgent + self._paced[:due], [], self._paced[due:]
             if messages:
@@ -79,7 +81,26 @@ class Outbox:
             return len(messages)
         return 0
 
+    @property
+    def is_empty(self) -> bool:
+        """Whether no message waits."""
+        return not (self._urgent or self._paced)
+
     def _take_xids(self, count: int) -> int:
+        self._mailroom.waiting[self] = None
         first = self._next_xid if self._next_xid + count <= 2**32 else _FIRST_XID
         self._next_xid = first + count
         return first
+
+
+class Mailroom:
+    """Knows which outboxes have messages `waiting`, so that a flush need not look at a thousand."""
+
+    def __init__(self) -> None:
+        self.waiting: dict[Outbox, None] = {}
+
+    def flush(self, now: float) -> int:
+        """Send what may go, and return how many messages that was."""
+        sent = sum(outbox.flush(now) for outbox in list(self.waiting))
+        self.waiting = {outbox: None for outbox in self.waiting if not outbox.is_empty}
+        return sent

@@ -1,4 +1,4 @@
-"""Run an app on sockets of our own, all served by its event thread.
+"""Run an app on sockets of our own, all served by the thread that runs its control loop.
 
 os-ken no longer has a manager. It also gives each switch two threads, and a thousand switches then spend
 their time waiting for Python's lock.
@@ -17,7 +17,6 @@ import sys
 import threading
 import time
 from collections.abc import Iterable, Sequence
-from functools import partial
 from typing import Any, NoReturn, Protocol
 
 from jcrs_ryu.openflow.timers import HANDSHAKE_SECONDS
@@ -27,7 +26,7 @@ from jcrs_ryu.openflow.transport.tls import cause_of
 
 logger = logging.getLogger(__name__)
 
-_MOST_FILES, _WAIT_SECONDS = 65536, 1.0
+_MOST_FILES, _WAIT_SECONDS, _RETRY_SECONDS = 65536, 1.0, 0.05
 
 
 class Receiver(Protocol):
@@ -51,22 +50,29 @@ def serve(
     # A large network is millions of small objects in no cycle, which the collector would keep scanning.
     # So the controller must make no cycles as it runs: an old one may wait hours to be freed.
     gc.freeze()
-    gc.set_threshold(20_000, 3, 3000)
+    gc.set_threshold(200_000, 3, 300)
     # After each call to the kernel, the loop may wait this long for the solver.
     sys.setswitchinterval(0.0002)
     _allow_many_files()
+    server = Server(listener, tls, app.OFP_VERSIONS, app.receiver)
+    app.hand_over(server.wake)
     # Threads inherit `daemon`, and os-ken has no way to stop its own.
     starter = threading.Thread(target=app.start, daemon=True)
     starter.start()
     starter.join()
     logger.info("listening for OpenFlow%s on %s:%d", " over TLS" if tls else "", *listener.getsockname()[:2])
-    server = Server(listener, tls, app.OFP_VERSIONS, app.receiver)
+    due_at = 0.0
     while True:
-        app.run_in_turn(partial(server.attend, server.wait()))
+        try:
+            server.attend(server.wait(due_at - time.monotonic()))
+            due_at = app.take_turn()
+        except Exception:
+            logger.exception("a turn of the control loop failed")
+            due_at = time.monotonic() + _RETRY_SECONDS
 
 
 class Server:
-    """The main thread waits, and then the event thread attends, never both at once."""
+    """One thread calls `wait` and `attend` in turn."""
 
     def __init__(
         self, listener: socket.socket, tls: ssl.SSLContext | None, versions: Sequence[int], receiver: Receiver
@@ -76,23 +82,33 @@ class Server:
         self._greeting: dict[Datapath, float] = {}
         self._accept_after: float | None = 0.0
         self._seconds, self._attended_at = 0.0, time.monotonic()
-        listener.setblocking(False)
+        self._bell, self._ringer = socket.socketpair()
+        self._selector.register(self._bell, selectors.EVENT_READ)
+        for own in (listener, self._ringer):
+            own.setblocking(False)
 
-    def wait(self) -> list[Datapath | None]:
-        """Return the connections that are ready, with None for the listener."""
+    def wake(self) -> None:
+        """End the present `wait`, or the next. Any thread may call it."""
+        with contextlib.suppress(BlockingIOError):
+            self._ringer.send(b"\0")
+
+    def wait(self, seconds: float = _WAIT_SECONDS) -> list[selectors.SelectorKey]:
+        """Return the sockets that are ready."""
         if self._accept_after is not None and time.monotonic() >= self._accept_after:
             self._selector.register(self._listener, selectors.EVENT_READ)
             self._accept_after = None
-        return [key.data for key, _ in self._selector.select(_WAIT_SECONDS)]
+        return [key for key, _ in self._selector.select(seconds)]
 
-    def attend(self, ready: Iterable[Datapath | None]) -> None:
+    def attend(self, ready: Iterable[selectors.SelectorKey]) -> None:
         """Serve these, and end the handshakes that take too long."""
         now = time.monotonic()
-        for datapath in ready:
-            if datapath is None:
+        for key in ready:
+            if key.data:
+                self._read(key.data)
+            elif key.fileobj is self._listener:
                 self._accept(now)
             else:
-                self._read(datapath)
+                self._bell.recv(4096)
         # A long turn of ours is no fault of theirs.
         self._seconds += min(now - self._attended_at, _WAIT_SECONDS)
         self._attended_at, latest = now, self._seconds - HANDSHAKE_SECONDS

@@ -17,10 +17,19 @@ from jcrs_ryu.solver.arrays import Ints
 from jcrs_ryu.solver.compilation.jit import compiled
 
 
+class _Process:
+    other_cores = 0
+
+
+def leave_a_core() -> None:
+    """Keep the solver's threads off one core, for a process that has more urgent work than theirs."""
+    _Process.other_cores = 1
+
+
 def has_two_cores() -> bool:
-    """Return whether this process may run on at least two cores. eventlet's green threads take turns."""
-    are_threads_native = inspect.isbuiltin(_thread.start_new_thread)
-    return are_threads_native and hasattr(os, "sched_getaffinity") and len(os.sched_getaffinity(0)) > 1
+    """Return whether the solver may run on at least two cores. eventlet's green threads take turns."""
+    cores = len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else 1
+    return inspect.isbuiltin(_thread.start_new_thread) and cores - _Process.other_cores > 1
 
 
 def run_threads(work: Callable[[int, Ints], None], threads: int) -> None:

@@ -15,7 +15,8 @@ from jcrs_ryu.solver.graph.routing import Routing
 from jcrs_ryu.solver.loop import certificate
 from jcrs_ryu.solver.regions.mixes import ScheduleMix
 
-_REFINING_SLOTS = 50
+# The slots that refine a certified answer's virtual queues: in one call, and in all.
+_REFINING_SLOTS, _MOST_REFINING_SLOTS = 50, 1000
 
 
 class ClassCertificate(NamedTuple):
@@ -63,7 +64,7 @@ class Iteration(ABC):
     def __init__(self, arrays: ArrayProblem, target_gap: float) -> None:
         self.arrays = arrays
         self.target_gap = target_gap
-        self.slots = 0
+        self.slots = self._refining_slots = 0
         self._next_check = 25
         self._bound, self._bounded_at = math.inf, -1
         self._best: Solution | None = None
@@ -76,7 +77,9 @@ class Iteration(ABC):
         Once certified, the answer stays as it is while a few further slots refine the virtual queues.
         """
         if self._best and self._best.gap <= self.target_gap:
-            self._run(min(count, _REFINING_SLOTS))
+            if count := min(count, _REFINING_SLOTS, _MOST_REFINING_SLOTS - self._refining_slots):
+                self._refining_slots += count
+                self._run(count)
             return self._best
         end = self.slots + count
         while self._next_check <= end:
