@@ -42,7 +42,7 @@ class ControlLoop:
     def __init__(self, store: ConfigStore, clock: Callable[[], float], publishes: bool) -> None:
         self._store, self._clock, self._publishes = store, clock, publishes
         self._roles, self._journal = Roles(store.mandate), Journal()
-        self._flush_after = self._slot_seconds = 0.0
+        self._flush_after = self._backlog_until = self._slot_seconds = 0.0
         self._port_changes = 0
         self._start_afresh()
 
@@ -87,18 +87,22 @@ class ControlLoop:
     def flush(self) -> Request | None:
         """Act on all events so far, and return the solver's work.
 
-        The controller rests after a long flush, so that a storm of changes is taken in batches. It does not
-        after a short one, because what comes during a rest may have to wait for the next tick. A port's
-        change ends a rest. The solver gets its new work only after the rest, so that it does not slow down
-        the changes that mend a failure.
+        The controller rests after a long flush, so that a storm of changes is taken in batches, and for longer
+        while the switches have a backlog. It does not after a short one, because what comes during a rest may
+        have to wait for the next tick. A port's change ends a rest. The solver gets its new work only after
+        the rest, so that it does not slow down the changes that mend a failure.
         """
         started, before = self._clock(), self.controller.request
-        is_resting = started < self._flush_after and self._port_changes == self.driver.port_changes
+        is_resting = started < self._flush_after or (
+            self.driver.has_backlog and started < self._backlog_until
+        )
+        is_resting &= self._port_changes == self.driver.port_changes
         self._port_changes = self.driver.port_changes
         self.driver.flush(started, is_resting)
         self._store.shapes = self.controller.shapes
         if not is_resting and (seconds := self._clock() - started) > TICK_SECONDS:
-            self._flush_after, self._request = started + 2 * seconds, before
+            self._flush_after, self._backlog_until = started + 2 * seconds, started + 4 * seconds
+            self._request = before
         elif not is_resting:
             self._request = self.controller.request
         return self._request

@@ -5,14 +5,25 @@ from testkit.wire import RefusedError
 
 # What a narrow pipeline matches before it is told of more.
 NARROW_FIELDS = {packets.IN_PORT, packets.ETH_DST, packets.VLAN_VID}
+# The limits that some buckets were last found to suit.
+_suited = {}
 
 
 def check_flow(switch, flow, is_new):
+    """Switches that are alike share their limits, and a flow that they all get is judged only once."""
     limits = switch.limits
-    _check_table(switch, flow)
-    held = len(switch.flows[flow.table]), sum(map(len, switch.flows.values()))
-    if is_new and (held[0] >= limits.table_size or held[1] >= limits.flows):
+    is_judged = flow.suits is limits and limits.pipeline == "fixed"
+    if not is_judged:
+        _check_table(switch, flow)
+    size = len(switch.flows[flow.table])
+    if is_new and (size >= limits.table_size or sum(map(len, switch.flows.values())) >= limits.flows):
         raise RefusedError(5, 1)  # TABLE_FULL
+    if not is_judged:
+        _check_content(limits, flow)
+        flow.suits = limits
+
+
+def _check_content(limits, flow):
     if (packets.TCP_FLAGS in flow.match and not limits.tcp_flags) or (
         packets.METADATA in flow.match and not limits.metadata
     ):
@@ -52,8 +63,10 @@ def check_group(switch, group, is_new):
     limits = switch.limits
     if not limits.groups or (group.kind == wire.FAST_FAILOVER and not limits.failover):
         raise RefusedError(6, 10)  # BAD_TYPE
-    for bucket in group.buckets if group.kind == wire.FAST_FAILOVER else ():
-        _check_actions(limits, bucket.actions)
+    if group.kind == wire.FAST_FAILOVER and _suited.get(group.raw_buckets) is not limits:
+        for bucket in group.buckets:
+            _check_actions(limits, bucket.actions)
+        _suited[group.raw_buckets] = limits
     if not limits.chains_groups and group.buckets[0].port is None:
         raise RefusedError(6, 5)  # CHAINING_UNSUPPORTED
     if is_new and len(switch.groups) >= limits.groups:

@@ -14,6 +14,8 @@ from testkit.wire import RefusedError
 ADD, MODIFY, DELETE = 0, 1, 2
 FLOW_ADD, FLOW_DELETE_STRICT = 0, 4
 _HANDLERS = {wire.FLOW_MOD: "_flow_mod", wire.GROUP_MOD: "_group_mod", wire.METER_MOD: "_meter_mod"}
+_KIND_AND_XID = struct.Struct("!xBxxI")
+NO_LIMITS = Limits()
 NO_CHANGE, EQUAL, MASTER, SLAVE = range(4)
 
 
@@ -32,7 +34,7 @@ class FakeSwitch:
     """
 
     def __init__(self, dpid, clock, emit):
-        self.dpid, self.limits = dpid, Limits()
+        self.dpid, self.limits = dpid, NO_LIMITS
         self.speed_kbps, self.make = 10_000_000, 0
         self.ports = {}
         self.flows, self.groups, self.meters = {}, {}, {}
@@ -174,8 +176,7 @@ class FakeSwitch:
             self._apply(self._put_off.pop(0))
 
     def _apply(self, message):
-        _, kind, _, xid = struct.unpack_from("!BBHI", message)
-        body = message[8:]
+        (kind, xid), body = _KIND_AND_XID.unpack_from(message), message[8:]
         try:
             if self.role == SLAVE and kind in (*wire.CHANGES, wire.PACKET_OUT):
                 raise RefusedError(1, 10)  # IS_SLAVE

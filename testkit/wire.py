@@ -41,6 +41,8 @@ class Flow:
     metadata: int = None
     # In order, each as its type and its argument.
     actions: list = field(default_factory=list)
+    # The limits that it was last found to suit.
+    suits: object = None
 
     @cached_property
     def key(self):
@@ -126,10 +128,10 @@ def message(version, kind, xid, body=b""):
 
 def split_messages(data):
     """Return the whole messages at the front of a stream, and the rest."""
-    messages, at = [], 0
-    while len(data) - at >= 8 and len(data) - at >= (length := struct.unpack_from("!H", data, at + 2)[0]):
-        messages.append(bytes(data[at : at + length]))
-        at += length
+    data, messages, at = bytes(data), [], 0
+    while at + 8 <= len(data) and (end := at + (data[at + 2] << 8 | data[at + 3])) <= len(data):
+        messages.append(data[at:end])
+        at = end
     return messages, data[at:]
 
 

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import ipaddress
 import re
+from functools import lru_cache
 from typing import Union
 
 from jcrs_ryu.model.errors import InputError
@@ -20,6 +21,7 @@ def looks_like_prefix(text: str) -> bool:
     return bool(re.fullmatch(r"[0-9.]+\.[0-9.]+(/.*)?|[0-9a-fA-F]*:[0-9a-fA-F.]*:[0-9a-fA-F:.]*(/.*)?", text))
 
 
+@lru_cache(maxsize=16384)
 def parse_prefix(text: str) -> Prefix:
     """Parse an IPv4 or IPv6 prefix. A bare address is a /32 or a /128."""
     try:

@@ -76,7 +76,10 @@ class Problem:
 
     def with_capacities(self, capacity_bps: Callable[[Link | AccessLink], float]) -> Problem:
         """Return the problem with each link and access link set to `capacity_bps(link)`."""
-        links = [replace(link, capacity_bps=capacity_bps(link)) for link in self.network.links]
+        links = [
+            Link(k.id, k.source, k.target, capacity_bps(k), k.weight, k.delay_seconds)
+            for k in self.network.links
+        ]
         access_links = tuple(replace(link, capacity_bps=capacity_bps(link)) for link in self.access_links)
         return replace(self, network=Network(self.network.nodes, links), access_links=access_links)
 

@@ -189,6 +189,11 @@ class Driver:
         )
 
     @property
+    def has_backlog(self) -> bool:
+        """Whether more changes wait than go at once."""
+        return self._rollout.has_backlog
+
+    @property
     def findings(self) -> tuple[Finding, ...]:
         """What the switches lack, and other apps' flows that are in the way."""
         return self._notices.findings

@@ -12,6 +12,7 @@ from jcrs_ryu.openflow.pipeline.build import MovedHosts
 from jcrs_ryu.openflow.reconcile.flights import Flights
 from jcrs_ryu.openflow.reconcile.ordering import Ordering
 from jcrs_ryu.openflow.reconcile.reconciler import Reconciler
+from jcrs_ryu.openflow.reconcile.route_graph import RouteGraph
 
 
 class Rollout:
@@ -28,6 +29,7 @@ class Rollout:
         # Nothing is in flight. What still waits was refused, or depends on something that was.
         self._is_caught_up = True
         self._channels, self._intent, self._flights = channels, Intent(), Flights()
+        self._routes, self._was_cut_short = RouteGraph(self._intent, self.reconcilers), False
         self._unaimed: list[int] = []
         self._read: list[int] = []
         # The switches that may have changes to do or in flight, or a confirmation to report.
@@ -51,8 +53,7 @@ class Rollout:
     @property
     def has_backlog(self) -> bool:
         """Whether there is more to send than goes at once."""
-        waiting = sum(len(channel.reconciler.todo) for channel in self._busy_channels())
-        return self.is_aiming or waiting > timers.CHANGES_SENT_AT_ONCE
+        return self.is_aiming or self._was_cut_short
 
     def newly_confirmed(self) -> dict[int, SwitchIntent]:
         """Return the parts of intents that switches have confirmed since the last call, by dpid."""
@@ -81,6 +82,7 @@ class Rollout:
             del self.reconcilers[dpid]
         self._hops_from_failure = _hops_from_failure(self._intent, intent) or self._hops_from_failure
         self._intent, self._unaimed = intent, list(self.reconcilers)[::-1]
+        self._routes = RouteGraph(intent, self.reconcilers)
         return gone
 
     def advance(self, now: float) -> None:
@@ -126,8 +128,9 @@ class Rollout:
         room = timers.MAX_CHANGES_IN_FLIGHT - sum(len(c.reconciler.in_flight) for c in channels if c.keeps_up)
         waiting = [channel for channel in channels if channel.reconciler.todo and channel.is_idle]
         # Ordering takes a look at every switch, so with a backlog it is worth doing only for a large portion.
-        if waiting and room >= timers.CHANGES_SENT_AT_ONCE:
-            self._send_portion(sorted(waiting, key=self._turn), now)
+        self._was_cut_short = room < timers.CHANGES_SENT_AT_ONCE
+        if waiting and not self._was_cut_short:
+            self._was_cut_short = self._send_portion(sorted(waiting, key=self._turn), now)
         self._is_caught_up = not any(
             c.reconciler.in_flight or (c.reconciler.todo and not c.is_idle) for c in channels
         )
@@ -137,9 +140,10 @@ class Rollout:
         own = channel.reconciler
         return len(own.todo) > timers.MAX_BATCH_MESSAGES, self._hops_from_failure.get(own.dpid, 0)
 
-    def _send_portion(self, waiting: list[Channel], now: float) -> None:
+    def _send_portion(self, waiting: list[Channel], now: float) -> bool:
+        """Send the first switches their safe changes. Return True if that made a whole portion."""
         late = {dpid for dpid, channel in self._channels.items() if not channel.keeps_up}
-        ordering = Ordering(self._intent, self.reconcilers, set(self._channels), late, self._flights, now)
+        ordering = Ordering(self._routes, self.reconcilers, set(self._channels), late, self._flights, now)
         changes = reroutes = 0
         for channel in waiting:
             own = channel.reconciler
@@ -149,7 +153,8 @@ class Rollout:
             changes += len(own.in_flight)
             reroutes += len(own.pending.rerouted & own.in_flight.keys()) if own.pending.rerouted else 0
             if changes >= timers.CHANGES_SENT_AT_ONCE or reroutes >= timers.REROUTES_SENT_AT_ONCE:
-                break
+                return True
+        return False
 
 
 def _hops_from_failure(old: Intent, new: Intent) -> dict[int, int]:

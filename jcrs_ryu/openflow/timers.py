@@ -32,7 +32,7 @@ OWN_LAG_SECONDS = 0.1
 # The changes that are sent before the loop attends to the switches again.
 CHANGES_SENT_AT_ONCE = 40_000
 # The same for changes to routes that are in use, each of which takes a search for loops.
-REROUTES_SENT_AT_ONCE = 1000
+REROUTES_SENT_AT_ONCE = 300
 # The rules that are worked out before the loop attends to the switches again.
 RULES_COMPARED_AT_ONCE = 100_000
 # With more new hosts than this, a switch stops flooding for unknown hosts while it gets their routes. That

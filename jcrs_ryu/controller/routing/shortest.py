@@ -41,6 +41,7 @@ class ShortestPaths:
         self._index = {dpid: n for n, dpid in enumerate(self._dpids)}
         count, dpids = len(self._dpids), np.array(self._dpids, np.uint64)
         self._ports = np.array([fabric.wires[link.id].port.port for link in fabric.network.links], np.uint64)
+        self._hashes = _mixed(self._ports)
         self._descends = dpids[graph.head] < dpids[graph.tail]
         self._distances = distances_to(graph, np.arange(count), graph.length)[:, :count]
         # Each switch's links, as their ports, far ends and weights.
@@ -108,7 +109,7 @@ class ShortestPaths:
             links = graph.out_links[first[at] + step]
             here, there = distances[at], self._distances[graph.head[links], columns[at]]
             is_used = _is_shortest(here, there, graph.length[links])
-            digests[at] += _mixed(self._ports)[links] * is_used
+            digests[at] += self._hashes[links] * is_used
             uses[at] += is_used
             is_lower = (there < here) | ((there == here) & self._descends[links])
             is_best = is_lower & ~is_used & (there < nearest[at])
@@ -119,11 +120,9 @@ class ShortestPaths:
         if digest not in self._hops[node]:
             graph, distances = self._graph, self._distances[:, column]
             links = graph.out_links[graph.out_start[node] : graph.out_start[node + 1]]
-            ports = self._ports[
-                links[_is_shortest(distances[node], distances[graph.head[links]], graph.length[links])]
-            ]
-            alternate = (digest - sum(_mixed(ports).tolist())) % 2**64
-            shares = tuple((port, 1 / len(ports)) for port in ports.tolist())
+            used = links[_is_shortest(distances[node], distances[graph.head[links]], graph.length[links])]
+            alternate = (digest - sum(self._hashes[used].tolist())) % 2**64
+            shares = tuple((port, 1 / len(used)) for port in self._ports[used].tolist())
             self._hops[node][digest] = NextHops(shares, alternate or None)
         return self._hops[node][digest]
 

@@ -63,16 +63,17 @@ def survey(
     names = {dpid: name for name, dpid in dpids.items()}
 
     links, wires, changes = [], {}, {change.id: change for change in scenario.link_changes}
+    default = _given(scenario.settings.default_capacity_bps, "default")
     for link_id, (endpoint, port) in _identify(scenario, topology, names).items():
         if port.peer and topology.is_usable(endpoint):
             arc = scenario.arcs.get(link_id)
-            given = (
-                (changes[link_id].capacity_bps if link_id in changes else None, "API"),
-                (arc and arc.capacity_bps, "scenario"),
-                (scenario.settings.default_capacity_bps, "default"),
+            change = changes.get(link_id)
+            capacity_bps, origin, is_guess = (
+                _given(change and change.capacity_bps, "API")
+                or _given(arc and arc.capacity_bps, "scenario")
+                or default
+                or found_capacity(endpoint, port, learned)
             )
-            offers = (Capacity(bps, origin) for bps, origin in given if bps)
-            capacity_bps, origin, is_guess = next(offers, None) or found_capacity(endpoint, port, learned)
             links.append(
                 Link(
                     link_id,
@@ -110,6 +111,10 @@ def describe_capacities(fabric: Fabric) -> list[str]:
         )
         alike[f"{format_rate(link.capacity_bps)} ({origin})"].append(link.id)
     return [f"capacity {capacity} on {len(ids)} links: {listing(ids, 4)}" for capacity, ids in alike.items()]
+
+
+def _given(bps: float | None, origin: str) -> Capacity | None:
+    return Capacity(bps, origin) if bps else None
 
 
 def _label(dpid: int, topology: Topology) -> str:

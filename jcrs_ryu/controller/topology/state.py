@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import math
 import zlib
-from collections.abc import Container, Iterator, Mapping, Set
+from collections.abc import Container, Mapping, Sequence, Set
 from dataclasses import dataclass, field
 from enum import Enum
 from functools import cached_property
@@ -104,11 +104,14 @@ class Topology:
         switch = self.switches.get(endpoint.dpid)
         return switch.ports.get(endpoint.port) if switch else None
 
-    def ports(self) -> Iterator[tuple[Endpoint, Port]]:
-        """Yield every port of every switch."""
-        for dpid, switch in self.switches.items():
-            for number, port in switch.ports.items():
-                yield Endpoint(dpid, number), port
+    def ports(self) -> Sequence[tuple[Endpoint, Port]]:
+        """Return every port of every switch."""
+        return self._ports
+
+    @cached_property
+    def _ports(self) -> Sequence[tuple[Endpoint, Port]]:
+        switches = self.switches.items()
+        return [(Endpoint(dpid, n), port) for dpid, switch in switches for n, port in switch.ports.items()]
 
     def edges(self) -> set[Endpoint]:
         """Return the host ports."""

@@ -11,17 +11,16 @@ and so does an alternate. A tunnel is entered only once all its rules are there.
 
 from __future__ import annotations
 
-from collections import defaultdict
-from collections.abc import Container, Iterable, Mapping
+from collections.abc import Container, Mapping
 from itertools import islice, repeat
 
-from jcrs_ryu.controller.intent import Intent
 from jcrs_ryu.openflow.pipeline.layout import FIRST_GROUP
 from jcrs_ryu.openflow.pipeline.meaning import placed_flow
 from jcrs_ryu.openflow.reconcile.flights import Flights
 from jcrs_ryu.openflow.reconcile.flood_order import FloodOrder
 from jcrs_ryu.openflow.reconcile.host_order import HostOrder
 from jcrs_ryu.openflow.reconcile.reconciler import Reconciler
+from jcrs_ryu.openflow.reconcile.route_graph import RouteGraph
 from jcrs_ryu.openflow.rules import (
     FIRST_PORT_GROUP,
     Changes,
@@ -47,14 +46,15 @@ class Ordering:
 
     def __init__(
         self,
-        intent: Intent,
+        routes: RouteGraph,
         reconcilers: Mapping[int, Reconciler],
         connected: set[int],
         late: set[int],
         flights: Flights,
         now: float,
     ) -> None:
-        self._intent, self._reconcilers, self._lost = intent, reconcilers, reconcilers.keys() - connected
+        intent = self._intent = routes.intent
+        self._routes, self._lost = routes, reconcilers.keys() - connected
         self._hosts = HostOrder(intent, reconcilers, connected - late, flights, now)
         # For each host, the late switches that may still flood its frames, or send them the old way.
         self._astray: dict[str, set[int]] = {}
@@ -64,21 +64,15 @@ class Ordering:
                 self._astray.setdefault(host, set()).add(dpid)
         self._floods = FloodOrder(intent, (reconcilers[dpid] for dpid in connected), connected - late)
         self._rerouted: set[Key] = set()
-        self._known_hops: dict[int, dict[GroupKey, set[int]]] = defaultdict(dict)
         for reconciler in reconcilers.values():
-            self._rerouted.update(
-                reconciler.pending.rerouted, filter(None, reconciler.pending.placed.values())
-            )
+            self._rerouted |= reconciler.pending.rerouted
+            if reconciler.pending.placed:
+                self._rerouted.update(filter(None, reconciler.pending.placed.values()))
         self._is_pausing = any(reconcilers[d].is_paused and reconcilers[d].floods_unknown for d in connected)
         self._awaits_tunnels = any(reconcilers[dpid].pending.tunnels for dpid in connected)
 
     def release(self, reconciler: Reconciler, refused: Container[Key], limit: int) -> Changes:
         """Return up to `limit` of an idle switch's changes that are safe, each after those that it needs."""
-        released = self._safe_changes(reconciler, refused, limit)
-        self._known_hops.pop(reconciler.dpid, None)  # They are about to be in flight.
-        return released
-
-    def _safe_changes(self, reconciler: Reconciler, refused: Container[Key], limit: int) -> Changes:
         ready: Changes = {}
         later, removals, installed, pending = [], [], reconciler.installed, reconciler.pending
         if len(pending.hosts) == len(reconciler.todo) and self._hosts.all_wait(reconciler):
@@ -141,18 +135,20 @@ class Ordering:
             if self._astray and self._leads_astray(reconciler.dpid, key, rule):
                 return False
             # Where no switch holds another version of a route, it has no loop.
-            return key not in self._rerouted or not self._would_loop(reconciler.dpid, key, rule.next_ports)
+            return key not in self._rerouted or not self._routes.would_loop(
+                reconciler.dpid, key, rule.next_ports
+            )
         if (
             reconciler.pending.placed
             and isinstance(rule, Flow)
             and (route_id := placed_route(rule)) is not None
         ):
-            return not self._would_loop(reconciler.dpid, GroupKey(FIRST_GROUP + route_id), rule.ports)
+            return not self._routes.would_loop(reconciler.dpid, GroupKey(FIRST_GROUP + route_id), rule.ports)
         return True
 
     def _is_relaying(self, reconciler: Reconciler, key: GroupKey, group: Group) -> bool:
         dpid = reconciler.dpid
-        entered = (self._peers(dpid, group.next_ports) - self._next_hops(dpid, key)) & self._lost
+        entered = self._routes.new_hops(dpid, key, group.next_ports) & self._lost
         return bool(entered and reconciler.pending.stale & self._intent.switches[dpid].relayed)
 
     def _step(self, reconciler: Reconciler, key: Key) -> Rule | None:
@@ -182,7 +178,7 @@ class Ordering:
         if rule.group is None:
             return False
         key = GroupKey(rule.group)
-        return self._reaches(self._next_hops(dpid, key), key, self._astray[host])
+        return self._routes.reaches(self._routes.next_hops(dpid, key), key, self._astray[host])
 
     def _leads_astray(self, dpid: int, key: GroupKey, group: Group) -> bool:
         """Say whether a route's new next hops lead to a switch that is late with one of its hosts."""
@@ -190,39 +186,4 @@ class Ordering:
         for host in self._astray.keys() & places.keys():
             if FIRST_GROUP + route_ids[places[host].dpid] == key.id:
                 late |= self._astray[host]
-        return self._reaches(self._peers(dpid, group.next_ports) - self._next_hops(dpid, key), key, late)
-
-    def _would_loop(self, dpid: int, key: GroupKey, ports: Iterable[int]) -> bool:
-        """Say whether it would close a loop if a switch also sent a route's traffic out of these ports."""
-        return self._reaches(self._peers(dpid, ports) - self._next_hops(dpid, key), key, {dpid})
-
-    def _reaches(self, starts: set[int], key: GroupKey, goals: set[int]) -> bool:
-        """Say whether a route's traffic may get from some switches to any of the `goals`."""
-        frontier, seen = set(starts), set(starts)
-        while frontier and goals:
-            here = frontier.pop()
-            if here in goals:
-                return True
-            onward = self._next_hops(here, key)
-            frontier |= onward - seen
-            seen |= onward
-        return False
-
-    def _next_hops(self, dpid: int, key: GroupKey) -> set[int]:
-        """Return the switches that a route's traffic may go on to, by its group or a placed flow's rule."""
-        known = self._known_hops[dpid]
-        if key not in known:
-            ports: set[int] = set()
-            if reconciler := self._reconcilers.get(dpid):
-                ports.update(reconciler.placed_ports.get(key.id - FIRST_GROUP, ()))
-                for group in (reconciler.installed.get(key), reconciler.in_flight.get(key)):
-                    ports.update(group.next_ports if isinstance(group, Group) else ())
-            known[key] = self._peers(dpid, ports)
-        return known[key]
-
-    def _peers(self, dpid: int, ports: Iterable[int]) -> set[int]:
-        """A port that is down still leads to its old neighbour, if it has a bypass."""
-        if (switch := self._intent.switches.get(dpid)) is None:
-            return set()
-        peers = (switch.peers.get(port) or switch.former_peers.get(port) for port in set(ports))
-        return {peer for peer in peers if peer is not None}
+        return self._routes.reaches(self._routes.new_hops(dpid, key, group.next_ports), key, late)

@@ -27,6 +27,8 @@ from jcrs_ryu.openflow.transport.tls import cause_of
 logger = logging.getLogger(__name__)
 
 _MOST_FILES, _WAIT_SECONDS, _RETRY_SECONDS = 65536, 1.0, 0.05
+# The collector runs once the objects have grown by this many. That is more than a new plan makes and frees.
+_YOUNG_OBJECTS, _YOUNG_OBJECTS_A_SWITCH = 20_000, 1000
 
 
 class Receiver(Protocol):
@@ -50,7 +52,6 @@ def serve(
     # A large network is millions of small objects in no cycle, which the collector would keep scanning.
     # So the controller must make no cycles as it runs: an old one may wait hours to be freed.
     gc.freeze()
-    gc.set_threshold(200_000, 3, 300)
     # After each call to the kernel, the loop may wait this long for the solver.
     sys.setswitchinterval(0.0002)
     _allow_many_files()
@@ -63,6 +64,7 @@ def serve(
     logger.info("listening for OpenFlow%s on %s:%d", " over TLS" if tls else "", *listener.getsockname()[:2])
     due_at = 0.0
     while True:
+        gc.set_threshold(_YOUNG_OBJECTS + _YOUNG_OBJECTS_A_SWITCH * server.socket_count, 3, 3000)
         try:
             server.attend(server.wait(due_at - time.monotonic()))
             due_at = app.take_turn()
@@ -86,6 +88,11 @@ class Server:
         self._selector.register(self._bell, selectors.EVENT_READ)
         for own in (listener, self._ringer):
             own.setblocking(False)
+
+    @property
+    def socket_count(self) -> int:
+        """How many sockets it serves."""
+        return len(self._selector.get_map())
 
     def wake(self) -> None:
         """End the present `wait`, or the next. Any thread may call it."""
