@@ -41,6 +41,7 @@ def main() -> None:
     Scheme("mlu").start()(topology_of(tiny.network), {("a", "b"): 1e6})
     Simulator(tiny).run(create("momentum", {}), 2)
     cache.record([cache.ALL])
+    cache.remove_other_versions()
 
 
 if __name__ == "__main__":

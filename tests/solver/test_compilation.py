@@ -62,7 +62,7 @@ def test_small_problems_get_the_same_rates_without_numba_while_the_compiler_is_b
 
 
 def test_what_the_background_compiler_leaves_is_enough_for_every_command(fresh):
-    shutil.copytree(FILLED, fresh)
+    shutil.copytree(FILLED, cache.folder(), dirs_exist_ok=True)
     before = sorted(fresh.rglob("*"))
     for command in (
         "solve b4 --compare",
@@ -82,7 +82,25 @@ def test_with_nowhere_else_to_write_the_cache_goes_to_a_folder_that_is_ours_alon
     monkeypatch.setattr(cache, "_PACKAGE", fresh)
     monkeypatch.setattr(cache.tempfile, "tempdir", str(tmp_path))
     private = tmp_path / f"jcrs-kernels-{os.geteuid()}"
-    assert cache.folder() == private
+    assert cache.folder().parents[1] == private
     private.chmod(0o777)
     cache.folder.cache_clear()
     assert cache.folder() is None
+
+
+def test_a_change_to_any_kernel_gets_a_new_folder_and_only_this_installs_old_one_is_removed(
+    fresh, tmp_path, monkeypatch
+):
+    other_install = cache.folder()
+    monkeypatch.setattr(cache, "_PACKAGE", tmp_path)
+    (tmp_path / "solver").mkdir()
+    folders = []
+    for source in ("one = 1", "one = 2"):
+        (tmp_path / "solver/called.py").write_text(source)
+        cache.folder.cache_clear()
+        assert not cache.holds("kernel")
+        cache.record(["kernel"])
+        assert cache.holds("kernel")
+        folders.append(cache.folder())
+    cache.remove_other_versions()
+    assert [path.exists() for path in (*folders, other_install)] == [False, True, True]

@@ -13,7 +13,6 @@ from jcrs_ryu.controller.protocols import (
     IGMP,
     IPV4,
     IPV6,
-    LLDP,
     NEIGHBOUR_ADVERTISEMENT,
     NEIGHBOUR_SOLICITATION,
     PIM,
@@ -26,7 +25,6 @@ from jcrs_ryu.controller.protocols import (
 from jcrs_ryu.model.addresses import Address
 
 _VLAN_TAGS = (VLAN_TAG, 0x88A8)
-_LLDP_TYPE, _TAG_TYPE = LLDP.to_bytes(2, "big"), VLAN_TAG.to_bytes(2, "big")
 _HOP_BY_HOP = 0
 
 
@@ -64,11 +62,6 @@ class Frame(NamedTuple):
 def is_group(mac: str) -> bool:
     """Say whether a MAC address is a broadcast or multicast one."""
     return bool(int(mac[:2], 16) & 1)
-
-
-def is_lldp(data: bytes) -> bool:
-    """Say whether a frame is LLDP, as our probes are, without reading the rest."""
-    return data.startswith(_LLDP_TYPE, 16 if data.startswith(_TAG_TYPE, 12) else 12)
 
 
 def with_tag(data: bytes, vlan: int) -> bytes:

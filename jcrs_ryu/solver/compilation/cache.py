@@ -7,6 +7,7 @@ import fcntl
 import hashlib
 import logging
 import os
+import shutil
 import subprocess
 import sys
 import tempfile
@@ -27,42 +28,43 @@ _COMPILER = "jcrs_ryu.precompile"
 
 @cache
 def folder() -> Path | None:
-    """Return the first folder for the cache that can be written, if there is one."""
-    for path in _candidates():
+    """Return the folder for this version of the kernels, in the first place that can be written, if any.
+
+    numba looks only at a function's own file, and would keep stale copies of what it calls. So the folder is
+    named for all that the compiled code depends on. Its parent is named for the install and the Python.
+    """
+    install = f"jcrs-{_digest([os.fsencode(_PACKAGE)])}-{sys.implementation.cache_tag}"
+    sources = sorted(path for part in ("solver", "simulation") for path in (_PACKAGE / part).rglob("*.py"))
+    version = _digest([metadata.version("numba").encode(), *map(Path.read_bytes, sources)])
+    for place in _candidates():
         with contextlib.suppress(OSError):
+            path = place / install / version
             path.mkdir(parents=True, exist_ok=True)
             tempfile.TemporaryFile(dir=path).close()
             return path
     return None
 
 
-@cache
-def stamp() -> str:
-    """Return a digest of all that the compiled code depends on.
-
-    numba looks only at the time of a function's own file, and would keep stale copies of what it calls.
-    """
-    digest = hashlib.sha256(metadata.version("numba").encode())
-    for part in ("solver", "simulation"):
-        for path in sorted((_PACKAGE / part).rglob("*.py")):
-            digest.update(path.read_bytes())
-    return digest.hexdigest()
-
-
 def holds(kernel: str = ALL) -> bool:
     """Return whether a kernel, by its full name, can be loaded without compiling it."""
     try:
-        written, *kernels = _file("stamp").read_text().split() if folder() else [""]
+        return not {kernel, ALL}.isdisjoint(_file("kernels").read_text().split() if folder() else ())
     except (OSError, ValueError):
         return False
-    return written == stamp() and (kernel in kernels or ALL in kernels)
 
 
 def record(kernels: Iterable[str]) -> None:
     """Record which kernels are in the cache."""
     draft = _file("draft")
-    draft.write_text("\n".join([stamp(), *kernels]))
-    draft.replace(_file("stamp"))
+    draft.write_text("\n".join(kernels))
+    draft.replace(_file("kernels"))
+
+
+def remove_other_versions() -> None:
+    """Delete what was compiled for this install before its last upgrade."""
+    if own := folder():
+        for other in set(own.parent.iterdir()) - {own}:
+            shutil.rmtree(other, ignore_errors=True)
 
 
 @cache
@@ -95,23 +97,25 @@ def _compile(lock: int, *launcher: str) -> None:
     """The compiler inherits the lock, and holds it for as long as it lives."""
     if not holds():
         start = f"import sys; sys.path.insert(0, {str(_PACKAGE.parent)!r}); import {_COMPILER} as c; c.main()"
-        quiet = subprocess.DEVNULL
+        quiet, place = subprocess.DEVNULL, Path(str(folder())).parents[1]
         subprocess.run(
             [*launcher, sys.executable, "-c", start],
             stdin=quiet,
             stdout=quiet,
             stderr=quiet,
             cwd="/",
-            env={**os.environ, "NUMBA_CACHE_DIR": str(folder())},
+            env={**os.environ, "NUMBA_CACHE_DIR": str(place)},
             pass_fds=[lock],
             start_new_session=bool(launcher),
         )
 
 
-def _file(kind: str) -> Path:
-    """Installs and Pythons may share a folder, and numba keeps their kernels apart."""
-    install = hashlib.sha256(os.fsencode(_PACKAGE)).hexdigest()[:12]
-    return Path(str(folder()), f"jcrs-{install}-{sys.implementation.cache_tag}.{kind}")
+def _file(name: str) -> Path:
+    return Path(str(folder()), name)
+
+
+def _digest(parts: Iterable[bytes]) -> str:
+    return hashlib.sha256(b"".join(parts)).hexdigest()[:16]
 
 
 def _candidates() -> Iterator[Path]:

@@ -149,20 +149,22 @@ def _compiled_twin(value: Any) -> Any:
 def _njit(function: Any) -> Any:
     import numba
 
-    dispatcher = numba.njit(nogil=True, error_model="numpy")(function)
-    if cache.folder():
-        users, numba.config.CACHE_DIR = numba.config.CACHE_DIR, str(cache.folder())
-        try:
-            dispatcher.enable_caching()
-        finally:
-            numba.config.CACHE_DIR = users
-        dispatcher._cache._cache_file._source_stamp = cache.stamp()
+    folder = cache.folder()
+    users, numba.config.CACHE_DIR = numba.config.CACHE_DIR, str(folder or "")
+    try:
+        dispatcher = numba.njit(nogil=True, error_model="numpy", cache=bool(folder))(function)
+    finally:
+        numba.config.CACHE_DIR = users
+    if folder:
         dispatcher._cache.load_overload = partial(_load, dispatcher._cache)
     return dispatcher
 
 
 def _load(own: Any, signature: Any, context: Any) -> Any:
-    """Load compiled code as numba does, but without first importing all that it needs only to compile."""
+    """Load compiled code as numba does, but without first importing all that it needs only to compile.
+
+    That halves the time to load the kernels, and numba has no public way to do it.
+    """
     from numba.core.runtime import rtsys
 
     rtsys.initialize(context)
