@@ -1,5 +1,6 @@
 import contextlib
 import json
+import zlib
 from dataclasses import replace
 
 import networkx as nx
@@ -10,6 +11,7 @@ from hypothesis import strategies as st
 from jcrs_ryu import InputError, solve
 from jcrs_ryu.formats import scenario_yaml
 from jcrs_ryu.formats.loader import load_scenario, load_sessions
+from jcrs_ryu.formats.networks.generators import random_cables
 from jcrs_ryu.lab import fit, requirements
 from jcrs_ryu.lab.testbed import queue_for
 from tests.formats.samples import DEMANDS, NETWORKS
@@ -81,6 +83,19 @@ def test_generators_and_topohub(name, nodes, edges, caplog):
     scenario = load_scenario(name)
     assert (len(scenario.nodes), len(scenario.edges), caplog.text) == (nodes, edges, "")
     assert len(scenario.sessions) == 462 * name.startswith("topohub")
+
+
+@pytest.mark.parametrize(
+    ("arguments", "checksum"),
+    [
+        ((6, 15, 0), 3506583023),
+        ((50, 150, 7), 4013727279),
+        ((64, 70, 1), 3086300437),
+        ((1000, 3000, 0), 1074116754),
+    ],
+)
+def test_a_seed_gives_the_random_network_that_it_gave_in_every_release(arguments, checksum):
+    assert zlib.crc32(repr(random_cables(*arguments)).encode()) == checksum
 
 
 @pytest.mark.parametrize(

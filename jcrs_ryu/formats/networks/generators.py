@@ -5,10 +5,15 @@ from __future__ import annotations
 import random
 import re
 from itertools import count
+from typing import TYPE_CHECKING
 
 from jcrs_ryu.model.errors import InputError, unknown
 from jcrs_ryu.model.scenario import MAX_EDGES, MAX_NODES, Edge, Node, Scenario
 from jcrs_ryu.model.settings import Settings
+
+if TYPE_CHECKING:
+    import numpy as np
+    from numpy.typing import NDArray
 
 Cables = list[tuple[int, int]]
 
@@ -78,18 +83,40 @@ def random_cables(nodes: int, edges: int, seed: int) -> Cables:
     point.
     """
     import networkx
+    import numpy as np
 
     if not 1 < nodes <= edges + 1 <= nodes * (nodes - 1) // 2 + 1:
         raise InputError(f"{nodes} nodes cannot be connected by {edges} distinct edges")
     rng = random.Random(seed)
     for attempt in count():
-        cables = set() if attempt < 100 else {(rng.randrange(node), node) for node in range(1, nodes)}
-        while len(cables) < edges:
-            a, b = rng.randrange(nodes), rng.randrange(nodes)
-            if a != b:
-                cables.add((min(a, b), max(a, b)))
-        if len({end for cable in cables for end in cable}) == nodes and networkx.is_connected(
-            networkx.Graph(cables)
-        ):
-            break
-    return sorted(cables)
+        tree = [] if attempt < 100 else [rng.randrange(node) * nodes + node for node in range(1, nodes)]
+        ends = np.array(np.divmod(_filled_up(tree, nodes, edges, rng), nodes))
+        if np.bincount(ends.ravel(), minlength=nodes).all():
+            cables = list(zip(*ends.tolist()))
+            if networkx.is_connected(networkx.Graph(cables)):
+                break
+    return cables
+
+
+def _filled_up(first: list[int], nodes: int, edges: int, rng: random.Random) -> NDArray[np.int64]:
+    """Add random edges to the `first` until there are enough. The edge from a to b > a is a × nodes + b."""
+    import numpy as np
+
+    a, b = _random_below(nodes, 2 * (edges - len(first)), rng).reshape(-1, 2).T
+    found = {*first, *(np.minimum(a, b) * nodes + np.maximum(a, b))[a != b].tolist()}
+    while len(found) < edges:
+        low, high = sorted((rng.randrange(nodes), rng.randrange(nodes)))
+        if low != high:
+            found.add(low * nodes + high)
+    return np.sort(np.fromiter(found, np.int64, edges))
+
+
+def _random_below(limit: int, size: int, rng: random.Random) -> NDArray[np.int64]:
+    """Return what so many calls of `rng.randrange(limit)` would, far quicker, so a seed keeps its graph."""
+    import numpy as np
+
+    found = np.zeros(0, np.int64)
+    while missing := size - len(found):
+        words = np.frombuffer(rng.randbytes(4 * missing), "<u4") >> (32 - limit.bit_length())
+        found = np.append(found, words[words < limit])
+    return found
