@@ -70,7 +70,7 @@ class _Turn(event.EventBase):
 class JcrsApp(App):
     """Runs the control loop on one thread, with the solver and the web on their own.
 
-    That thread is the framework's event thread under a manager, and otherwise the one that serves the sockets.
+    Under a manager that is the framework's event thread, and otherwise the one that serves the sockets.
     """
 
     OFP_VERSIONS = VERSIONS
@@ -151,7 +151,7 @@ class JcrsApp(App):
         return self._loop
 
     def take_turn(self) -> float:
-        """Do what other threads have asked for, tick if it is time, and flush. Return the next tick's time."""
+        """Do what other threads asked for, tick if it is time, and flush. Return the next tick's time."""
         for _ in range(len(self._calls)):
             self._calls.popleft()()
         if (now := time.monotonic()) >= self._tick_at:

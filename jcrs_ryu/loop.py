@@ -87,10 +87,10 @@ class ControlLoop:
     def flush(self) -> Request | None:
         """Act on all events so far, and return the solver's work.
 
-        The controller rests after a long flush, so that a storm of changes is taken in batches, and for longer
-        while the switches have a backlog. It does not after a short one, because what comes during a rest may
-        have to wait for the next tick. A port's change ends a rest. The solver gets its new work only after
-        the rest, so that it does not slow down the changes that mend a failure.
+        The controller rests after a long flush, so that a storm of changes is taken in batches. It rests for
+        longer while the switches have a backlog. It does not rest after a short flush, because what comes
+        meanwhile may have to wait for the next tick. A port's change ends a rest. The solver gets its new
+        work only after the rest, so that it does not slow down the changes that mend a failure.
         """
         started, before = self._clock(), self.controller.request
         is_resting = started < self._flush_after or (

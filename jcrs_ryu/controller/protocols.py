@@ -34,3 +34,10 @@ FULL_FRAME_BITS = 1514 * 8
 JUMBO_FRAME_BITS = 9216 * 8
 # Ethernet's preamble and the gap between two frames.
 FRAME_GAP_BITS = 20 * 8
+
+_LLDP_TYPE, _TAG_TYPE = LLDP.to_bytes(2, "big"), VLAN_TAG.to_bytes(2, "big")
+
+
+def is_lldp(frame: bytes) -> bool:
+    """Say whether a frame is LLDP, as our probes are, without reading the rest."""
+    return frame.startswith(_LLDP_TYPE, 16 if frame.startswith(_TAG_TYPE, 12) else 12)

@@ -13,9 +13,8 @@ from typing import Any
 from jcrs_ryu.controller.core import Controller
 from jcrs_ryu.controller.ids import Endpoint
 from jcrs_ryu.controller.intent import Packet
-from jcrs_ryu.controller.l2.frames import is_lldp
 from jcrs_ryu.controller.notices import Finding, Notices
-from jcrs_ryu.controller.protocols import CONTROLLER_PORT
+from jcrs_ryu.controller.protocols import CONTROLLER_PORT, is_lldp
 from jcrs_ryu.controller.reports import PortState, Reading
 from jcrs_ryu.model.scenario import Scenario
 from jcrs_ryu.openflow import timers

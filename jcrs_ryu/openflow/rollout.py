@@ -164,7 +164,7 @@ def _hops_from_failure(old: Intent, new: Intent) -> dict[int, int]:
     hops = dict.fromkeys(found, 0)
     for dpid in found:
         for peer in new.switches[dpid].peers.values():
-            if peer in new.switches and peer not in hops:
+            if peer is not None and peer in new.switches and peer not in hops:
                 hops[peer] = hops[dpid] + 1
                 found.append(peer)
     return hops

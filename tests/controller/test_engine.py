@@ -79,3 +79,20 @@ def test_a_stage_that_fails_keeps_its_output_and_stops_no_other(caplog):
 def test_an_unknown_input_is_refused():
     with pytest.raises(ValueError, match="stage a has the unknown input b"):
         Engine([Stage("a", int, "b")], {}, ())
+
+
+def test_a_timer_runs_a_stage_again_only_if_an_input_is_new_or_it_has_none():
+    stages = [
+        Stage("idle", repr, reads="x", every=1),
+        Stage("clock", repr, reads="now", every=1),
+        Stage("outside", list, every=1),
+    ]
+    engine = Engine(stages, {"x": 1}, ())
+    for now in range(3):
+        engine.run(now)
+    assert runs(engine) == {"idle": 1, "clock": 3, "outside": 3}
+    engine.set("x", 2)
+    engine.run(2.5)
+    assert engine["idle"] == "1"
+    engine.run(3)
+    assert engine["idle"] == "2"

@@ -8,7 +8,7 @@ from jcrs_ryu.controller import tuning
 from jcrs_ryu.controller.core import Controller
 from jcrs_ryu.controller.ids import Endpoint
 from jcrs_ryu.openflow.driver import Driver
-from jcrs_ryu.openflow.reconcile import flood_order, ordering
+from jcrs_ryu.openflow.reconcile import flood_order, route_graph
 from jcrs_ryu.openflow.rollout import Rollout
 from testkit.faults import drawing
 from testkit.faults.schedule import Demand, Fault, Schedule
@@ -18,7 +18,7 @@ LINE, RING = "1-2 2-3", "1-2 2-3 3-4 4-5 4-5 1-5 1-5"
 
 
 def change_routes_in_any_order(patch):
-    patch.setattr(ordering.Ordering, "_would_loop", lambda *_: False)
+    patch.setattr(route_graph.RouteGraph, "would_loop", lambda *_: False)
 
 
 def change_the_tree_in_any_order(patch):

@@ -6,7 +6,7 @@ import pytest
 from jcrs_ryu.controller import tuning
 from jcrs_ryu.openflow import timers
 from jcrs_ryu.openflow.pipeline.layout import FORWARD
-from jcrs_ryu.openflow.reconcile import flood_order, ordering
+from jcrs_ryu.openflow.reconcile import flood_order, route_graph
 from testkit import packets, wire
 from testkit.hardware import Limits
 from testkit.rig import Rig, scenario_of
@@ -103,7 +103,7 @@ def test_nor_has_one_among_switches_that_lack_groups_or_tables(seed):
     assert churn(seed, profiles).all_reach()
 
 
-@pytest.mark.parametrize("guard", [(ordering.Ordering, "_would_loop"), (flood_order, "_is_closing")])
+@pytest.mark.parametrize("guard", [(route_graph.RouteGraph, "would_loop"), (flood_order, "_is_closing")])
 def test_the_same_changes_do_loop_when_they_are_not_ordered(monkeypatch, guard):
     monkeypatch.setattr(*guard, lambda *_: False)
     with pytest.raises(AssertionError, match="a loop"):

@@ -23,7 +23,7 @@ _NO_PROTECTION = Protection({}, {}, {})
 
 
 class _Bypass(NamedTuple):
-    """Its label, the ports that it leaves by and arrives at, and the far port of the link that it protects."""
+    """Its label, the ports that it leaves by and arrives at, and the far port of the protected link."""
 
     label: int
     links: tuple[Endpoint, ...]

@@ -82,13 +82,13 @@ class ShortestPaths:
 
     def _is_new(self, other: ShortestPaths) -> NDArray[np.bool_]:
         is_new = np.array([dpid not in other._index for dpid in self._dpids], bool)
-        return np.logical_or.outer(is_new, is_new)
+        return np.asarray(is_new[:, None] | is_new)
 
     def _inherit(self, before: ShortestPaths) -> NDArray[np.bool_]:
         """Take over its digests. Return the cells whose links, distance or neighbours' distances differ."""
         self._digests[:] = self._aligned(before, before._digests)
         has_moved = (self._distances != self._aligned(before, before._distances)) | self._is_new(before)
-        is_doubtful = has_moved.copy()
+        is_doubtful: NDArray[np.bool_] = has_moved.copy()
         for tail, head in zip(self._graph.tail.tolist(), self._graph.head.tolist()):
             is_doubtful[tail] |= has_moved[head]
         for node, dpid in enumerate(self._dpids):
@@ -114,7 +114,8 @@ class ShortestPaths:
             is_lower = (there < here) | ((there == here) & self._descends[links])
             is_best = is_lower & ~is_used & (there < nearest[at])
             nearest[at[is_best]], alternates[at[is_best]] = there[is_best], self._ports[links[is_best]]
-        return digests + alternates * (uses == 1)
+        digests += alternates * (uses == 1)
+        return digests
 
     def _decoded(self, node: int, column: int, digest: int) -> NextHops:
         if digest not in self._hops[node]:

@@ -69,8 +69,8 @@ def survey(
             arc = scenario.arcs.get(link_id)
             change = changes.get(link_id)
             capacity_bps, origin, is_guess = (
-                _given(change and change.capacity_bps, "API")
-                or _given(arc and arc.capacity_bps, "scenario")
+                _given(change.capacity_bps if change else None, "API")
+                or _given(arc.capacity_bps if arc else None, "scenario")
                 or default
                 or found_capacity(endpoint, port, learned)
             )

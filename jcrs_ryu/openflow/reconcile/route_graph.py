@@ -9,9 +9,11 @@ from jcrs_ryu.openflow.pipeline.layout import FIRST_GROUP
 from jcrs_ryu.openflow.reconcile.reconciler import Reconciler
 from jcrs_ryu.openflow.rules import Group, GroupKey
 
+_NOTHING_KNOWN: tuple[object, dict[GroupKey, set[int]]] = None, {}
+
 
 class RouteGraph:
-    """Follows routes over one intent's links. It remembers a switch's next hops until a batch begins or ends."""
+    """Follows routes over one intent's links. A switch's next hops are kept until a batch begins or ends."""
 
     def __init__(self, intent: Intent, reconcilers: Mapping[int, Reconciler]) -> None:
         self.intent, self._reconcilers = intent, reconcilers
@@ -61,6 +63,3 @@ class RouteGraph:
             ends = (*switch.former_peers.items(), *switch.peers.items()) if switch else ()
             behind = self._neighbours[dpid] = {port: peer for port, peer in ends if peer is not None}
         return set(map(behind.__getitem__, behind.keys() & ports))
-
-
-_NOTHING_KNOWN: tuple[object, dict[GroupKey, set[int]]] = None, {}
