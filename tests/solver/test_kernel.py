@@ -71,11 +71,15 @@ def test_the_adaptive_kernel_and_its_reference_agree(seed, alphas, dtype, tolera
 def test_two_threads_give_what_one_does(monkeypatch):
     arrays, states = to_arrays(random_problem(0, nodes=30, extra_edges=30, sessions=61)), []
     monkeypatch.setattr(adaptive_kernel, "has_two_cores", lambda: True)
+    used, run = set(), adaptive_kernel.run_threads
+    monkeypatch.setattr(
+        adaptive_kernel, "run_threads", lambda work, count: used.add(count) or run(work, count)
+    )
     for pairs in (0, 10**9):
         monkeypatch.setattr(adaptive_kernel, "_PAIRS_FOR_TWO_CORES", pairs)
         iteration = AdaptiveIteration(arrays, 1e-6)
         iteration.advance(40)
         states.append(iteration.state)
-    assert states[0].other_imbalance.any()
+    assert used == {1, 2}
     for two, one in zip(states[0][:4], states[1]):
         np.testing.assert_allclose(two, one, rtol=1e-6, atol=1e-9)

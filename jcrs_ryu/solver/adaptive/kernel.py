@@ -7,6 +7,7 @@ from functools import partial
 import numpy as np
 
 from jcrs_ryu.solver.adaptive import reference
+from jcrs_ryu.solver.adaptive.queues import update_queues
 from jcrs_ryu.solver.adaptive.sources import send
 from jcrs_ryu.solver.adaptive.state import State, Steps
 from jcrs_ryu.solver.arrays import ArrayProblem, Floats, Graph, Ints, SessionArrays
@@ -76,19 +77,18 @@ def _run_thread(
     threads: int,
     barrier: Ints,
 ) -> None:
-    """Run one thread's share of the links, sessions and nodes. Each thread sums its own imbalance table."""
-    links, nodes = len(graph.tail), len(state.virtual_queues)
-    imbalance = state.other_imbalance if thread else state.imbalance
+    """Run one thread's share of the links, sessions and queues. Each thread sums its own imbalances."""
+    links = len(graph.tail)
+    imbalance = state.spare if thread else state.imbalance
     points = np.empty((max(_BLOCK_PAIRS // imbalance.shape[1], 1), imbalance.shape[1]), imbalance.dtype)
     own_links = range(thread * links // threads, (thread + 1) * links // threads)
-    own_nodes = range(thread * nodes // threads, (thread + 1) * nodes // threads)
     own_sessions = range(thread * len(wanted) // threads, (thread + 1) * len(wanted) // threads)
     for _ in range(count):
         imbalance.fill(0)
         _route(graph, steps, state, own_links, imbalance, points, relaxation, tolerance)
         send(demand, steps, state, own_sessions, wanted, imbalance, relaxation)
         wait_at(barrier, threads)
-        _update_queues(steps, state, own_nodes, threads, relaxation)
+        update_queues(graph, steps, state, own_links, relaxation, thread, threads, barrier)
         wait_at(barrier, threads)
 
 
@@ -159,15 +159,3 @@ def _route(
                 store(imbalance, n, d, load(imbalance, n, d) + ahead)
                 store(imbalance, m, d, load(imbalance, m, d) - ahead)
                 store(rates, link, d, if_positive(larger(relaxed, zero - relaxed) - tiny, relaxed))
-
-
-@compiled
-def _update_queues(steps: Steps, state: State, nodes: range, threads: int, relaxation: float) -> None:
-    queues, relax = state.virtual_queues, splat(state.virtual_queues, relaxation)
-    for node in nodes:
-        for d in range(0, queues.shape[1], SIMD_WIDTH):
-            imbalance = load(state.imbalance, node, d)
-            if threads > 1:
-                imbalance = imbalance + load(state.other_imbalance, node, d)
-                store(state.imbalance, node, d, imbalance)
-            store(queues, node, d, load(queues, node, d) + relax * load(steps.queue, node, d) * imbalance)

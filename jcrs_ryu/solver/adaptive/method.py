@@ -38,7 +38,7 @@ class AdaptiveIteration(JointIteration):
         self._mean_prices = self._slow_prices = np.zeros(len(arrays.graph.tail))
         self._is_warm = warm is not None
         self._allocate(np.float32 if single else np.float64)
-        self.steps.balance[:] = 1 / max(arrays.demand.alpha.mean(), 1)
+        self.steps.balance[:] = scaling.MOST_BALANCE / max(arrays.demand.alpha.mean(), 1)
         if isinstance(warm, AdaptiveIteration):
             self._start_from(warm)
         else:
@@ -47,7 +47,7 @@ class AdaptiveIteration(JointIteration):
         self._residual, self._loss_per_residual, self._certified_at = math.inf, _FIRST_LOSS, 0
         self._next_check = self._interval()
         # Without curvature the iterates oscillate, and less relaxation damps that.
-        self._relaxation = 1.6 if (arrays.demand.alpha == 0).any() else 1.85
+        self._relaxation = 1.6 if (arrays.demand.alpha == 0).any() else 1.9
 
     def _allocate(self, dtype: DTypeLike) -> None:
         _, nodes, columns, sessions = self.arrays.shape
@@ -91,7 +91,7 @@ class AdaptiveIteration(JointIteration):
         for f, utility in arrays.custom.items():
             self._marginals[f] = max(utility.marginal(max(self.state.source_rates[f], 1e-9)), 1e-3)
         # After a change, and in a run that takes long, some rate has to grow from nearly nothing.
-        exploration = (4 if self._is_warm else 1) + (self.slots / 1000) ** 2
+        exploration = (4 if self._is_warm else 1) + 0.3 * (self.slots / 1000) ** 2
         return scaling.rescale(
             arrays.graph,
             arrays.demand,

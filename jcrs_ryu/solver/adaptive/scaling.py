@@ -6,7 +6,10 @@ all move by the same fraction in a slot.
 
 An idle (link, destination) pair has no rate, so it uses a share of its end nodes' traffic. That share shrinks
 with the pair's slack, the loss per unit of rate that using it would bring, as in an interior-point method.
-Each λ takes the largest step at which the method converges (Pock and Chambolle, 2011).
+
+A rate that holds much of a full link can hardly move, so its step is smaller too. That leaves a larger one
+for the prices at its ends, since a λ's step is the inverse of the sum of the steps at its node, as in
+Jacobi's method.
 """
 
 from __future__ import annotations
@@ -15,7 +18,7 @@ import math
 
 import numpy as np
 
-from jcrs_ryu.solver.adaptive.state import State, Steps
+from jcrs_ryu.solver.adaptive.state import DAMPING, State, Steps
 from jcrs_ryu.solver.arrays import Floats, Graph, SessionArrays
 from jcrs_ryu.solver.compilation.jit import compiled
 from jcrs_ryu.solver.compilation.simd import (
@@ -32,20 +35,24 @@ from jcrs_ryu.solver.compilation.simd import (
 
 # These came from a search over random and Topology Zoo networks. Halving or doubling any changes little.
 # An idle pair's stand-in rate: this share of nearby traffic, to which this share of a typical rate is added.
-_IDLE_SHARE, _TYPICAL_SHARE = 0.07, 0.08
+_IDLE_SHARE, _TYPICAL_SHARE = 0.08, 0.11
 # How fast that shrinks with the pair's slack.
-_SLACK_PENALTY = 20.0
+_SLACK_PENALTY = 80.0
+# A rate sees this multiple of its link's price on top, times its share of the link.
+_CROWDING_PENALTY = 20.0
 # Links and sessions see at least these shares of their destination's mean price.
-_LINK_PRICE_SHARE, _SESSION_PRICE_SHARE = 0.7, 0.3
+_LINK_PRICE_SHARE, _SESSION_PRICE_SHARE = 0.7, 0.15
 # A session's step is this multiple of its rate over its price.
-_SESSION_STEP_GAIN = 1.5
-# A link's step keeps this much of its last value. A session's, and a mean price, change at most this much.
-_SMOOTHING, _MAX_CHANGE = 0.25, 10.0
-# A restart multiplies the balance by this power of the rates' movement over the prices'. The balance stays
-# within this factor of 1.
-_BALANCE_EXPONENT, _MAX_BALANCE = 0.05, 30.0
+_SESSION_STEP_GAIN = 0.55
+# A restart changes a session's step, and a destination's mean price, by at most this factor.
+_MAX_CHANGE = 10.0
+# A restart multiplies the balance by this power of the rates' movement, so weighted, over the prices'.
+_BALANCE_EXPONENT, _RATES_WEIGHT = 0.035, 0.66
+# A destination that hardly moved follows the others, since this share of their mean movement is added to its.
+_SHARED_MOVEMENT = 0.05
+_LEAST_BALANCE, MOST_BALANCE = 1 / 30, 3.0
 # The total hop cost as a share of the residual. It vanishes with the residual, so the gap can still close.
-_HOP_SHARE = 0.15
+_HOP_SHARE = 0.08
 
 # The scratch table has a row for each node, and then these, which hold a figure for each destination.
 _RATES_MOVED, _QUEUES_MOVED, _CARRIED, _PRICE, _RATE, _BALANCE, EXTRA_ROWS = range(7)
@@ -78,15 +85,11 @@ def rescale(
     _scale_links(graph, steps, state, traffic, columns)
     for f in range(len(marginals)):
         steps.queue[demand.source[f], demand.column[f]] += steps.source[f]
-    one = splat(traffic, 1)
+    damping = splat(traffic, DAMPING)
     for node in range(nodes):
         for d in range(0, traffic.shape[1], SIMD_WIDTH):
-            store(
-                steps.queue,
-                node,
-                d,
-                if_positive(load(steps.queue, node, d), one / load(steps.queue, node, d)),
-            )
+            sums = load(steps.queue, node, d)
+            store(steps.queue, node, d, if_positive(sums, damping / sums))
     for d in range(len(paid)):
         steps.queue[demand.destinations[d], d] = 0
     return float(residual)
@@ -141,14 +144,12 @@ def _rebalance(
             columns[_RATES_MOVED, demand.column[f]] += moved_rate**2 / steps.source[f]
         anchor.source_rates[f] = state.source_rates[f]
     count = len(steps.balance)
-    rates_floor = _sum(columns[_RATES_MOVED]) / count
-    queues_floor = _sum(columns[_QUEUES_MOVED]) / count
+    rates_floor = _SHARED_MOVEMENT * _sum(columns[_RATES_MOVED]) / count
+    queues_floor = _SHARED_MOVEMENT * _sum(columns[_QUEUES_MOVED]) / count
     for d in range(count if rates_floor > 0 and queues_floor > 0 else 0):
         ratio = (columns[_RATES_MOVED, d] + rates_floor) / (columns[_QUEUES_MOVED, d] + queues_floor)
-        steps.balance[d] = min(
-            max(steps.balance[d] * min(max(ratio**_BALANCE_EXPONENT, 0.5), 2.0), 1 / _MAX_BALANCE),
-            _MAX_BALANCE,
-        )
+        change = min(max((_RATES_WEIGHT * ratio) ** _BALANCE_EXPONENT, 0.5), 2.0)
+        steps.balance[d] = min(max(steps.balance[d] * change, _LEAST_BALANCE), MOST_BALANCE)
 
 
 @compiled
@@ -235,18 +236,17 @@ def _scale_links(graph: Graph, steps: Steps, state: State, traffic: Table, colum
         splat(queues, _IDLE_SHARE),
         splat(queues, _SLACK_PENALTY),
     )
-    smoothing = splat(queues, _SMOOTHING)
     for link in range(len(graph.tail)):
         m, n = graph.tail[link], graph.head[link]
         capacity, cost = splat(queues, graph.capacity[link]), splat(queues, state.link_prices[link])
+        crowding = splat(queues, _CROWDING_PENALTY * state.link_prices[link] / graph.capacity[link])
         for d in range(0, queues.shape[1], SIMD_WIDTH):
             price = larger(load(queues, m, d), load(columns, _PRICE, d))
             slack = larger(cost - load(queues, m, d) + load(queues, n, d), zero)
             nearby = larger(load(traffic, m, d), load(traffic, n, d)) + load(columns, _RATE, d)
             idle = idle_share * smaller(capacity, nearby) / (price + slack_penalty * slack)
-            size = (larger(load(state.link_rates, link, d), zero) / price + idle) * load(columns, _BALANCE, d)
-            old = load(steps.link, link, d)
-            size = size + if_positive(old, smoothing * (old - size))
+            rate = larger(load(state.link_rates, link, d), zero)
+            size = (rate / (price + crowding * rate) + idle) * load(columns, _BALANCE, d)
             store(steps.link, link, d, size)
-            store(sums, m, d, load(sums, m, d) + size + size)
-            store(sums, n, d, load(sums, n, d) + size + size)
+            store(sums, m, d, load(sums, m, d) + size)
+            store(sums, n, d, load(sums, n, d) + size)

@@ -13,13 +13,16 @@ from numpy.typing import DTypeLike, NDArray
 from jcrs_ryu.solver.arrays import CUSTOM, ArrayProblem, Floats
 from jcrs_ryu.solver.compilation.simd import Table, table
 
+# Of the Jacobi sweeps that move λ. At 1, prices that alternate along a path would never settle.
+DAMPING = 0.9
+
 
 class State(NamedTuple):
     """The iterate: r[link, destination], x[session] and λ[node, destination].
 
     `link_prices` are the projections' thresholds θ, and `price_sums` accumulates them for their mean.
-    `imbalance` is the inflow − outflow + x that last moved λ, and `other_imbalance` the second thread's part
-    of it.
+    `imbalance` is the inflow − outflow + x that last moved λ. `moves` and `pulls` are working space for that
+    move, and `spare` holds the second thread's part of a sum.
     """
 
     link_rates: Table
@@ -28,7 +31,9 @@ class State(NamedTuple):
     link_prices: Floats
     price_sums: Floats
     imbalance: Table
-    other_imbalance: Table
+    moves: Table
+    pulls: Table
+    spare: Table
 
 
 class Steps(NamedTuple):
@@ -51,8 +56,9 @@ class Steps(NamedTuple):
 def empty_state(arrays: ArrayProblem, dtype: DTypeLike) -> State:
     """Return a state of zeros, with tables of this precision."""
     links, nodes, columns, sessions = arrays.shape
-    rates, queues, *imbalances = (table(rows, columns, dtype) for rows in (links, nodes, nodes, nodes))
-    return State(rates, np.zeros(sessions), queues, np.zeros(links), np.zeros(links), *imbalances)
+    queues, *others = (table(nodes, columns, dtype) for _ in range(5))
+    rates = table(links, columns, dtype)
+    return State(rates, np.zeros(sessions), queues, np.zeros(links), np.zeros(links), *others)
 
 
 def empty_steps(arrays: ArrayProblem, dtype: DTypeLike) -> Steps:
