@@ -20,6 +20,7 @@ from jcrs_ryu.solver.loop.warm_start import WarmStart
 _SINGLE_GAP, _SINGLE_ALPHA, _SINGLE_SLOTS = 1e-4, 2, 3000
 # Making an iterate feasible loses at least about this multiple of its residual.
 _FIRST_LOSS = 0.15
+_RELAXATION = 1.9
 
 
 class AdaptiveIteration(JointIteration):
@@ -46,8 +47,6 @@ class AdaptiveIteration(JointIteration):
         self._restart()
         self._residual, self._loss_per_residual, self._certified_at = math.inf, _FIRST_LOSS, 0
         self._next_check = self._interval()
-        # Without curvature the iterates oscillate, and less relaxation damps that.
-        self._relaxation = 1.6 if (arrays.demand.alpha == 0).any() else 1.9
 
     def _allocate(self, dtype: DTypeLike) -> None:
         _, nodes, columns, sessions = self.arrays.shape
@@ -74,7 +73,7 @@ class AdaptiveIteration(JointIteration):
     def _run(self, count: int) -> None:
         # The slot before a restart is not relaxed, so that it leaves rates within their bounds.
         plain = int(self.slots + count == self._next_check and count > 0)
-        kernel.run_slots(self.arrays, self.steps, self.state, count - plain, self._relaxation)
+        kernel.run_slots(self.arrays, self.steps, self.state, count - plain, _RELAXATION)
         if plain:
             kernel.run_slots(self.arrays, self.steps, self.state, 1, 1.0)
 
@@ -82,7 +81,7 @@ class AdaptiveIteration(JointIteration):
         """Run one slot, with no certificate. Return the relaxation factor that it used."""
         if self.slots + 1 < self._next_check:
             self._run_to(self.slots + 1)
-            return self._relaxation
+            return _RELAXATION
         self._run_to_check()
         return 1.0
 

@@ -7,9 +7,8 @@ all move by the same fraction in a slot.
 An idle (link, destination) pair has no rate, so it uses a share of its end nodes' traffic. That share shrinks
 with the pair's slack, the loss per unit of rate that using it would bring, as in an interior-point method.
 
-A rate that holds much of a full link can hardly move, so its step is smaller too. That leaves a larger one
-for the prices at its ends, since a λ's step is the inverse of the sum of the steps at its node, as in
-Jacobi's method.
+A large rate is mostly held by some link's capacity, so its step levels off. That leaves larger steps for the
+prices at its ends, since a λ's step is the inverse of the sum of the steps at its node.
 """
 
 from __future__ import annotations
@@ -35,11 +34,14 @@ from jcrs_ryu.solver.compilation.simd import (
 
 # These came from a search over random and Topology Zoo networks. Halving or doubling any changes little.
 # An idle pair's stand-in rate: this share of nearby traffic, to which this share of a typical rate is added.
-_IDLE_SHARE, _TYPICAL_SHARE = 0.08, 0.11
+_IDLE_SHARE, _TYPICAL_SHARE = 0.04, 0.11
 # How fast that shrinks with the pair's slack.
-_SLACK_PENALTY = 80.0
-# A rate sees this multiple of its link's price on top, times its share of the link.
-_CROWDING_PENALTY = 20.0
+_SLACK_PENALTY = 200.0
+# In a link's step, a rate counts as at most this share of a typical one, times √(the destination's sessions).
+_LEVEL_SHARE = 0.25
+# Expensive traffic hardly feels the small prices of the links that cheap traffic needs. So that it makes way,
+# its links' steps grow with this power of its price over the mean, but by at most this factor.
+_YIELD_EXPONENT, _MAX_YIELD = 0.4, 4.0
 # Links and sessions see at least these shares of their destination's mean price.
 _LINK_PRICE_SHARE, _SESSION_PRICE_SHARE = 0.7, 0.15
 # A session's step is this multiple of its rate over its price.
@@ -49,13 +51,13 @@ _MAX_CHANGE = 10.0
 # A restart multiplies the balance by this power of the rates' movement, so weighted, over the prices'.
 _BALANCE_EXPONENT, _RATES_WEIGHT = 0.035, 0.66
 # A destination that hardly moved follows the others, since this share of their mean movement is added to its.
-_SHARED_MOVEMENT = 0.05
-_LEAST_BALANCE, MOST_BALANCE = 1 / 30, 3.0
+_SHARED_MOVEMENT = 0.01
+_LEAST_BALANCE, MOST_BALANCE = 1 / 30, 5.0
 # The total hop cost as a share of the residual. It vanishes with the residual, so the gap can still close.
 _HOP_SHARE = 0.08
 
 # The scratch table has a row for each node, and then these, which hold a figure for each destination.
-_RATES_MOVED, _QUEUES_MOVED, _CARRIED, _PRICE, _RATE, _BALANCE, EXTRA_ROWS = range(7)
+_RATES_MOVED, _QUEUES_MOVED, _CARRIED, _PRICE, _RATE, _LEVEL, _BALANCE, EXTRA_ROWS = range(8)
 
 
 @compiled
@@ -72,8 +74,8 @@ def rescale(
     """Recompute `steps` from the state, and return the residual.
 
     The residual is the flow imbalance valued at its prices, as a share of what all the sessions pay. `anchor`
-    is the state at the last call, and is updated to this one. `exploration` multiplies the typical rate in
-    the stand-in rates of idle pairs.
+    is the state at the last call, and is updated to this one. `exploration` multiplies the typical rate, and
+    with it the steps of idle pairs.
     """
     nodes = len(state.virtual_queues)
     traffic, columns = scratch[:nodes], scratch[nodes:]
@@ -194,13 +196,18 @@ def _scale_sessions(
         roots[d] += math.sqrt(rate)
         traffic[node, d] += rate / 2
         columns[_CARRIED, d] += rate / 2
-    columns[_PRICE, count:] = 1
+    columns[_PRICE, count:], columns[_LEVEL, count:], mean_log = 1, 1, 0.0
     for d in range(count):
         sessions = demand.column_start[d + 1] - demand.column_start[d]
         typical = (roots[d] / sessions) ** 2
         price, old = _LINK_PRICE_SHARE * paid[d] / max(sent[d], typical * sessions), columns[_PRICE, d]
         columns[_PRICE, d] = min(max(price, old / _MAX_CHANGE), old * _MAX_CHANGE) if old else price
-        columns[_RATE, d], columns[_BALANCE, d] = _TYPICAL_SHARE * exploration * typical, steps.balance[d]
+        columns[_RATE, d] = _TYPICAL_SHARE * exploration * typical
+        columns[_LEVEL, d] = _LEVEL_SHARE * exploration * typical * math.sqrt(sessions)
+        mean_log += math.log(columns[_PRICE, d]) / count
+    for d in range(count):
+        factor = math.exp(_YIELD_EXPONENT * (math.log(columns[_PRICE, d]) - mean_log))
+        columns[_BALANCE, d] = steps.balance[d] * min(max(factor, 1 / _MAX_YIELD), _MAX_YIELD)
     return paid
 
 
@@ -231,22 +238,18 @@ def _scale_links(graph: Graph, steps: Steps, state: State, traffic: Table, colum
     """Set the links' steps, and put their sums by node in `steps.queue`, which `rescale` then inverts."""
     queues, sums = state.virtual_queues, steps.queue
     sums.fill(0)
-    zero, idle_share, slack_penalty = (
-        splat(queues, 0),
-        splat(queues, _IDLE_SHARE),
-        splat(queues, _SLACK_PENALTY),
-    )
+    zero, slack_penalty = splat(queues, 0), splat(queues, _SLACK_PENALTY)
+    idle_share = splat(queues, _IDLE_SHARE)
     for link in range(len(graph.tail)):
         m, n = graph.tail[link], graph.head[link]
         capacity, cost = splat(queues, graph.capacity[link]), splat(queues, state.link_prices[link])
-        crowding = splat(queues, _CROWDING_PENALTY * state.link_prices[link] / graph.capacity[link])
         for d in range(0, queues.shape[1], SIMD_WIDTH):
             price = larger(load(queues, m, d), load(columns, _PRICE, d))
             slack = larger(cost - load(queues, m, d) + load(queues, n, d), zero)
             nearby = larger(load(traffic, m, d), load(traffic, n, d)) + load(columns, _RATE, d)
             idle = idle_share * smaller(capacity, nearby) / (price + slack_penalty * slack)
-            rate = larger(load(state.link_rates, link, d), zero)
-            size = (rate / (price + crowding * rate) + idle) * load(columns, _BALANCE, d)
+            rate, level = larger(load(state.link_rates, link, d), zero), load(columns, _LEVEL, d)
+            size = (rate / (rate + level) * level / price + idle) * load(columns, _BALANCE, d)
             store(steps.link, link, d, size)
             store(sums, m, d, load(sums, m, d) + size)
             store(sums, n, d, load(sums, n, d) + size)
