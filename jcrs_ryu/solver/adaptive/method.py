@@ -125,9 +125,8 @@ class AdaptiveIteration(JointIteration):
             return False
         before = self._bound
         self._tighten_bound(self._mean_prices)
-        if (
-            self._bound == before
-        ):  # The prices swing slowly, and their mean over several checks may do better.
+        # The prices may swing slowly, and then their mean over several checks does better.
+        if self._bound == before:
             self._tighten_bound(self._slow_prices)
         return self._iterate_gap() <= room
 
