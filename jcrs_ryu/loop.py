@@ -88,13 +88,13 @@ class ControlLoop:
         """Act on all events so far, and return the solver's work.
 
         The controller rests after a long flush, so that a storm of changes is taken in batches. It rests for
-        longer while the switches have a backlog. It does not rest after a short flush, because what comes
+        longer while changes wait for their turn. It does not rest after a short flush, because what comes
         meanwhile may have to wait for the next tick. A port's change ends a rest. The solver gets its new
         work only after the rest, so that it does not slow down the changes that mend a failure.
         """
         started, before = self._clock(), self.controller.request
         is_resting = started < self._flush_after or (
-            self.driver.has_backlog and started < self._backlog_until
+            started < self._backlog_until and self.driver.is_rolling_out
         )
         is_resting &= self._port_changes == self.driver.port_changes
         self._port_changes = self.driver.port_changes

@@ -100,7 +100,7 @@ PLAN_WAIT_SECONDS, RESTART_PLAN_WAIT_SECONDS = 0.2, 10.0
 LARGE_NETWORK_SWITCHES = 128
 
 # Once its plans are certified, the solver runs for at most this share of the time.
-REFINING_SHARE = 0.1
+REFINING_SHARE = 0.01
 
 # --- Hosts
 
@@ -238,8 +238,8 @@ FAULT_SECONDS, SLOW_FAULT_SECONDS = 1.0, 5.0
 SCORE_SECONDS = 2.4
 # Health returns this long after a fault of the network, by when any other that it hid has been found.
 RECOVERY_SECONDS = 3.0
-# The routes that one check follows, in about 10 ms.
-ROUTES_PER_CHECK = 4000
+# The changed routes that one check takes in, in about 30 ms. It has no verdict until it has them all.
+ROUTES_PER_CHECK = 30_000
 # Counters that are read at different moments, or that show a meter's burst, may be off by this much.
 COUNTER_ERROR_SHARE = 0.2
 

@@ -64,6 +64,9 @@ class Driver:
         self._registry, self._mailroom = DatapathRegistry(), Mailroom()
         self._notices = Notices(logger)
         self._polling, self._audit_at = Polling(self._channels), -math.inf
+        self._unlisted: list[Channel] = []
+        # A read-back has shown something that the intent must take into account first.
+        self._must_refresh = False
 
     def reconfigure(self, scenario: Scenario, now: float) -> None:
         """Take a new scenario, and turn away the switches that it no longer allows."""
@@ -140,7 +143,7 @@ class Driver:
         self._send(self._controller.observer.tick(now), now)
         for dpid in self._discovery.switches_to_ask(now) & self._channels.keys():
             self._channels[dpid].stats.check_ports(now)
-        for channel in list(self._channels.values()):
+        for channel in [channel for channel in self._channels.values() if channel.tick_at <= now]:
             self._rollout.may_progress |= bool(channel.refused) or not channel.keeps_up
             channel.tick(now)
             if channel.is_silent:
@@ -165,6 +168,8 @@ class Driver:
         while True:
             if not (is_resting or rollout.is_aiming):
                 self._controller.refresh(now)
+                self._must_refresh = False
+            if not (self._must_refresh or rollout.is_aiming):
                 for dpid in rollout.aim_at(self._controller.intent):
                     for topic in ("losses", "shadows"):
                         self._notices.show(f"{topic} {dpid}", [])
@@ -188,9 +193,9 @@ class Driver:
         )
 
     @property
-    def has_backlog(self) -> bool:
-        """Whether more changes wait than go at once."""
-        return self._rollout.has_backlog
+    def is_rolling_out(self) -> bool:
+        """Whether changes wait for their turn."""
+        return self._rollout.is_under_way
 
     @property
     def findings(self) -> tuple[Finding, ...]:
@@ -262,7 +267,7 @@ class Driver:
         dpid, reconciler = channel.datapath.id, channel.reconciler
         self._rollout.was_read(dpid)
         if not channel.is_known:
-            channel.is_known = True
+            channel.is_known = self._must_refresh = True
             version = channel.codec.ofp.OFP_VERSION - 1
             logger.debug(
                 "switch %x connected from %s with OpenFlow 1.%d", dpid, channel.datapath.address, version
@@ -270,7 +275,7 @@ class Driver:
             self._controller.switch_up(
                 dpid, channel.ports.states.values(), meaning.inherited(reconciler.installed), now
             )
-        self._discovery.capabilities_known(dpid, channel.capabilities)
+        self._must_refresh |= self._discovery.capabilities_known(dpid, channel.capabilities)
         buckets = self._controller.scenario.node_at(dpid).buckets or 1
         losses = given_up(
             channel.profile, len(self._channels), buckets, bool(self._controller.scenario.vlans)
@@ -295,8 +300,12 @@ class Driver:
 
     def _list_ports(self, now: float) -> None:
         """Ask the switch whose turn it is for its ports, since a PORT_STATUS may be lost or stale."""
-        channel = min(self._channels.values(), key=attrgetter("ports.asked_at"), default=None)
-        if channel and now - channel.ports.asked_at >= timers.PORT_LISTING_SECONDS:
+        while self._unlisted and not self._channel_of(self._unlisted[-1].datapath):
+            self._unlisted.pop()
+        if not self._unlisted:
+            self._unlisted = sorted(self._channels.values(), key=attrgetter("ports.asked_at"))[::-1]
+        if self._unlisted and now - self._unlisted[-1].ports.asked_at >= timers.PORT_LISTING_SECONDS:
+            channel = self._unlisted.pop()
             channel.ports.ask(channel.outbox, now)
 
     def _ports_described(

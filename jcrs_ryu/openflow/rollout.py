@@ -55,6 +55,12 @@ class Rollout:
         """Whether there is more to send than goes at once."""
         return self.is_aiming or self._was_cut_short
 
+    @property
+    def is_under_way(self) -> bool:
+        """Whether changes wait, at switches that keep up, and will go when others are confirmed."""
+        waiting = (channel.reconciler.todo and channel.keeps_up for channel in self._busy_channels())
+        return self.has_backlog or (not self._is_caught_up and any(waiting))
+
     def newly_confirmed(self) -> dict[int, SwitchIntent]:
         """Return the parts of intents that switches have confirmed since the last call, by dpid."""
         confirmed, channels, self._busy = {}, self._busy_channels(), {}
@@ -136,9 +142,10 @@ class Rollout:
         )
 
     def _turn(self, channel: Channel) -> tuple[bool, int]:
-        """A switch with a backlog goes last. Near the latest failure, routes are most likely to be broken."""
+        """One with a backlog of new rules goes last. Near the latest failure, routes are likely broken."""
         own = channel.reconciler
-        return len(own.todo) > timers.MAX_BATCH_MESSAGES, self._hops_from_failure.get(own.dpid, 0)
+        is_behind = len(own.todo) - len(own.pending.rerouted) > timers.MAX_BATCH_MESSAGES
+        return is_behind, self._hops_from_failure.get(own.dpid, 0)
 
     def _send_portion(self, waiting: list[Channel], now: float) -> bool:
         """Send the first switches their safe changes. Return True if that made a whole portion."""

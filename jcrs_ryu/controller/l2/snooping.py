@@ -29,6 +29,8 @@ class Snooping:
         self._expires_at: dict[Group, dict[Endpoint, float]] = {}
         self._counts: Counter[Endpoint] = Counter()
         self._queried_at: dict[Endpoint, float] = {}
+        self._edges: Set[Endpoint] = frozenset()
+        self._due_at = -math.inf
         self._members: Members | None = None
 
     @property
@@ -67,18 +69,15 @@ class Snooping:
     def query_again(self, port: Endpoint) -> None:
         """Make a port's next query due at once."""
         self._queried_at.pop(port, None)
+        self._due_at = -math.inf
 
     def due(self, edges: Set[Endpoint], now: float) -> list[Endpoint]:
         """Return the host ports to query now. A new one is, since its hosts may have joined long ago."""
-        oldest_at = min(self._queried_at.values(), default=now)
-        if now - oldest_at < tuning.QUERY_SECONDS and self._queried_at.keys() == edges:
+        if now < self._due_at and edges is self._edges:
             return []
         due = [port for port in edges if now - self._queried_at.get(port, -math.inf) >= tuning.QUERY_SECONDS]
-        if due or len(self._queried_at) != len(edges):
-            self._queried_at = {
-                **{port: self._queried_at.get(port, now) for port in edges},
-                **dict.fromkeys(due, now),
-            }
+        self._queried_at = {port: self._queried_at.get(port, now) for port in edges} | dict.fromkeys(due, now)
+        self._edges, self._due_at = edges, min(self._queried_at.values(), default=now) + tuning.QUERY_SECONDS
         return due
 
     def expire(self, gone: Set[Endpoint], now: float) -> None:

@@ -144,11 +144,12 @@ class Discovery:
         self._network.switches[dpid].lost_at, self._network.switches[dpid].liveness = now, Liveness.UNKNOWN
         self._network.version += 1
 
-    def capabilities_known(self, dpid: int, capabilities: Capabilities) -> None:
-        """Record what a switch has room for."""
+    def capabilities_known(self, dpid: int, capabilities: Capabilities) -> bool:
+        """Record what a switch has room for. Return True if that is news."""
         switch = self._network.switches[dpid]
-        self._network.version += switch.capabilities != capabilities
-        switch.capabilities = capabilities
+        is_news, switch.capabilities = switch.capabilities != capabilities, capabilities
+        self._network.version += is_news
+        return is_news
 
     def port_changed(self, dpid: int, state: PortState, now: float) -> None:
         """Record a port's state, if the port or its state is new. A host port stays one through a blip."""

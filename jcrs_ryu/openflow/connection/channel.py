@@ -37,6 +37,7 @@ class Channel:
         is_listening: The switch hands probes to the controller, which has been told so.
         refused: When each rule that the switch refused may be tried again.
         audit_at: When the next read-back is due.
+        tick_at: Until then `tick` has nothing to do.
     """
 
     def __init__(
@@ -56,7 +57,7 @@ class Channel:
         self.ports = Ports(self.codec, now)
         self.is_known = self.is_listening = False
         self.refused: dict[Key, float] = {}
-        self.heard_at = self.audit_at = now
+        self.heard_at = self.audit_at = self.tick_at = now
         self._unread_profile, self._preparation = self.profile, Preparation(self.codec) if prepares else None
         self._reading: ReadBack | None = self._read_afresh()
         self._barrier: int | None = None
@@ -106,6 +107,8 @@ class Channel:
             self.read_back()
         while len(self._sent) > (not self.is_idle) and now - self._sent[0][0] > timers.REPLY_SECONDS:
             self._sent.popleft()
+        is_quiet = self.is_idle and not (self.refused or self._faults)
+        self.tick_at = self._echoed_at + timers.ECHO_SECONDS if is_quiet else now
 
     def send_packet(self, packet: Packet, now: float) -> None:
         """Send a packet-out, unless the connection is backed up."""
@@ -137,14 +140,14 @@ class Channel:
             sent.append((self.outbox.add_all(messages), keys, rules))
             self._barrier = self.outbox.add(codec.request("OFPBarrierRequest"))
         self._sent.append((now, sent))
-        self._busy_seconds = 0.0
+        self._busy_seconds = self.tick_at = 0.0
         if self._barrier is None:  # Only inline groups that no flow uses.
             self.reconciler.confirm()
         return True
 
     def read_back(self) -> None:
         """Ask the switch for all that it holds."""
-        self._busy_seconds = 0.0
+        self._busy_seconds = self.tick_at = 0.0
         self._reading = ReadBack(
             self.codec, self.outbox, self.profile, self.ports, first=not self.ports.states
         )
@@ -160,6 +163,7 @@ class Channel:
         for first, keys, rules in (stage for _, stages in self._sent for stage in stages):
             if 0 <= error.xid - first < len(keys):
                 self._faults[keys[error.xid - first]] = rules[error.xid - first], fault
+                self.tick_at = 0.0
                 return
         logger.debug("switch %x refused a request: %s", self.datapath.id, fault)
         if self._reading:
