@@ -101,6 +101,18 @@ def test_the_solver_gets_its_new_work_after_the_rest_that_follows_a_long_flush(m
     assert len(rig.loop.flush().nominal.sessions) == 1  # Though this flush is long too.
 
 
+def test_a_routine_read_back_during_a_rest_holds_up_no_change():
+    rig = started(TRIANGLE)
+    rig.controller.reconfigure(scenario_of(TRIANGLE, ["source: 1, destination: 2, max_rate: 1"]))
+    rig.settle()
+    meters = rig.meters_kbps(1)
+    rig.switches[1].meters.clear()
+    rig.loop._flush_after = rig.now + 5
+    rig.driver._channels[1].read_back()
+    rig.exchange()
+    assert rig.meters_kbps(1) == meters != []
+
+
 def test_only_the_first_end_of_a_cut_cable_ends_a_rest():
     rig = started(TRIANGLE)
     for (dpid, port), is_urgent in zip(rig.ends((1, 1)), (True, False)):
