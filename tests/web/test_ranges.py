@@ -1,10 +1,11 @@
 """The API refuses numbers that the solver cannot take, and the solver takes all the others."""
 
 import math
+import random
 from dataclasses import replace
 
 import pytest
-from hypothesis import given, settings
+from hypothesis import example, given, settings
 from hypothesis import strategies as st
 
 from jcrs_ryu.formats import changes
@@ -83,6 +84,9 @@ def test_the_controller_follows_the_ends_of_the_ranges_and_comes_back():
     st.sampled_from([0, 0.5, 1, 2, 16, math.inf]),
     st.sampled_from(["jcrs", "ecmp+meters"]),
 )
+@example(random.Random(1), 16, "jcrs")
+@example(random.Random(2), 16, "jcrs")
+@example(random.Random(3), 8, "jcrs")
 def test_any_mix_of_the_ends_of_the_ranges_has_a_finite_plan_that_carries_traffic(dice, alpha, scheme):
     problem = B4.problem().with_capacities(lambda _: dice.choice([1e3, 1e7, 4e12]))
     sessions = tuple(

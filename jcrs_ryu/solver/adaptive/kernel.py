@@ -13,7 +13,17 @@ from jcrs_ryu.solver.adaptive.state import State, Steps
 from jcrs_ryu.solver.arrays import ArrayProblem, Floats, Graph, Ints, SessionArrays
 from jcrs_ryu.solver.compilation.barrier import has_two_cores, run_threads, wait_at
 from jcrs_ryu.solver.compilation.jit import compiled, runs_in_python
-from jcrs_ryu.solver.compilation.simd import SIMD_WIDTH, Table, if_positive, larger, load, splat, store, total
+from jcrs_ryu.solver.compilation.simd import (
+    SIMD_WIDTH,
+    Table,
+    if_positive,
+    larger,
+    load,
+    smaller,
+    splat,
+    store,
+    total,
+)
 from jcrs_ryu.solver.updates.congestion import update_custom_rates
 
 # A rate that decays for ever would reach the denormal floats, which are many times slower.
@@ -149,11 +159,11 @@ def _route(
         for row in range(count):
             link = np.uint64(first + row)
             m, n, cost = tail[link], head[link], splat(rates, changes[row])
+            # An unchecked Newton step may wake a rate whose own step is vastly larger than the others'.
+            full = splat(rates, capacity[link])
             for d in range(0, width, SIMD_WIDTH):
-                old, new = (
-                    load(rates, link, d),
-                    larger(load(points, row, d) - load(sizes, link, d) * cost, zero),
-                )
+                old = load(rates, link, d)
+                new = smaller(larger(load(points, row, d) - load(sizes, link, d) * cost, zero), full)
                 change_of_rate = new - old
                 ahead, relaxed = new + change_of_rate, old + relax * change_of_rate
                 store(imbalance, n, d, load(imbalance, n, d) + ahead)
