@@ -11,7 +11,7 @@ from pathlib import Path
 
 import pytest
 
-from jcrs_ryu.lab.commands import start, wait_until
+from jcrs_ryu.lab.commands import run, start, wait_until
 from jcrs_ryu.lab.isolation import SCRATCH, run_isolated
 from testkit import alerts
 from testkit.drills import pings
@@ -44,6 +44,9 @@ def upgrade(reader, old_checkout, command):
     old = start(sys.executable, "-c", main, "run", "old.yaml", "--state=changes.json", log=SCRATCH / "old")
     wait_until(is_settled, "the old release to settle", 90)
     wait_until(lambda: all(pings(on(a), f"10.{b}.0.2") for a, b in PAIRS), "the sites to reach each other")
+    # The old release duplicates some packets while it learns their hosts.
+    burst = [*on(3), "ping", "-q", "-i0.01", "-c20", "10.2.0.2"]
+    wait_until(lambda: "20 received, 0%" in run(*burst), "the old release to learn the hosts")
     ping = [*on(3), "ping", "-q", "-i0.01", "10.2.0.2"]
     with subprocess.Popen(ping, stdout=subprocess.PIPE, text=True) as pinging:
         time.sleep(1)
