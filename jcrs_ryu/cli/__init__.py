@@ -3,6 +3,8 @@
 from __future__ import annotations
 
 import argparse
+import atexit
+import gc
 import io
 import os
 import signal
@@ -31,6 +33,8 @@ from jcrs_ryu.cli import (
 from jcrs_ryu.model.errors import InputError, RunError
 
 _OUT_OF_MEMORY = "out of memory; use fewer sessions or destinations, or allow the process more"
+# At Python's own threshold, half of the time to read a large table goes to searching its rows for cycles.
+_NEW_OBJECTS_BETWEEN_COLLECTIONS = 10_000
 
 
 def main(argv: Sequence[str] | None = None) -> int:
@@ -70,6 +74,8 @@ def main(argv: Sequence[str] | None = None) -> int:
     args = parser.parse_args(argv)
     if isinstance(sys.stdout, io.TextIOWrapper):  # A name that the terminal cannot show is no reason to stop.
         sys.stdout.reconfigure(errors="backslashreplace")
+    gc.set_threshold(_NEW_OBJECTS_BETWEEN_COLLECTIONS)
+    atexit.register(gc.freeze)  # Or Python would search all of numba's objects for cycles as it exits.
     try:
         code: int = args.execute(args)
         sys.stdout.flush()

@@ -73,7 +73,7 @@ def mean_delays_seconds(plan: Plan) -> list[float]:
     if not (network.delays_seconds and problem.sessions):
         return [0.0] * len(problem.sessions)
     arrays, delays = to_arrays(problem), np.array([link.delay_seconds for link in network.links])
-    links, shares = zip(*(plan.splits.hops(network.nodes[node]) for node in arrays.demand.destinations))
+    links, shares = zip(*plan.splits.hops([network.nodes[node] for node in arrays.demand.destinations]))
     routing = Routing(np.cumsum([0, *map(len, links)]), np.concatenate(links), np.concatenate(shares))
     seconds: list[float] = along_routes(arrays.graph, arrays.demand, routing, delays, False).tolist()
     for n, name in enumerate(problem.table.names if plan.tunnels else ()):

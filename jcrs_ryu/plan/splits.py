@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterator, Mapping
+from collections.abc import Iterator, Mapping, Sequence
 from functools import lru_cache
 from itertools import groupby
 from operator import itemgetter
@@ -12,6 +12,7 @@ import numpy as np
 from jcrs_ryu.model.network import Link, Network
 from jcrs_ryu.plan.plan import Share, Split
 from jcrs_ryu.solver.arrays import Floats, Ints, to_graph
+from jcrs_ryu.solver.compilation.simd import SIMD_WIDTH
 from jcrs_ryu.solver.graph.paths import ecmp_routing_to
 
 Hops = tuple[Ints, Floats]
@@ -45,15 +46,16 @@ class Splits(Mapping[str, Mapping[str, Split]]):
             self._carrying[destination] = _named(self._network, self._busy[destination], {})
         return self._carrying.get(destination, {})
 
-    def hops(self, destination: str) -> Hops:
-        """Return one destination's splits as the hops of a `Routing`, with no names."""
+    def hops(self, destinations: Sequence[str]) -> Iterator[Hops]:
+        """Yield each destination's splits as the hops of a `Routing`, with no names."""
         shortest = self._shortest_paths()
-        links, shares = shortest.hops(destination)
-        if destination not in self._busy:
-            return links, shares
-        (busy_links, busy_shares), tail = self._busy[destination], shortest.graph.tail
-        idle = ~np.isin(tail[links], tail[busy_links], kind="table")
-        return np.concatenate((busy_links, links[idle])), np.concatenate((busy_shares, shares[idle]))
+        tail = shortest.graph.tail
+        for destination, (links, shares) in zip(destinations, shortest.hops(destinations)):
+            busy_links, busy_shares = self._busy.get(destination, (links[:0], shares[:0]))
+            is_idle = np.ones(len(self), bool)
+            is_idle[tail[busy_links]] = False
+            idle = is_idle[tail[links]]
+            yield np.concatenate((busy_links, links[idle])), np.concatenate((busy_shares, shares[idle]))
 
     def _shortest_paths(self) -> _Shortest:
         # Capacities play no part, so that a change to one reuses the work.
@@ -77,12 +79,16 @@ class _Shortest:
         self._named: dict[str, Mapping[str, Split]] = {}
         self._seen: dict[object, Split] = {}
 
-    def hops(self, destination: str) -> Hops:
-        return ecmp_routing_to(self.graph, self._index[destination])[1:]
+    def hops(self, destinations: Sequence[str]) -> Iterator[Hops]:
+        """One search serves as many destinations as a SIMD vector has lanes."""
+        nodes = np.array([self._index[destination] for destination in destinations], np.int64)
+        for first in range(0, len(nodes), SIMD_WIDTH):
+            start, links, shares = ecmp_routing_to(self.graph, nodes[first : first + SIMD_WIDTH])
+            yield from ((links[begin:end], shares[begin:end]) for begin, end in zip(start, start[1:]))
 
     def towards(self, destination: str) -> Mapping[str, Split]:
         if destination not in self._named:
-            self._named[destination] = _named(self._network, self.hops(destination), self._seen)
+            self._named[destination] = _named(self._network, next(self.hops([destination])), self._seen)
         return self._named[destination]
 
 

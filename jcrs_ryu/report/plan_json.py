@@ -56,12 +56,11 @@ def splits(plan: Plan) -> Iterator[str]:
     # The text before a share, where its link is a node's first, and where it is a later one.
     first = np.array([f"}}], {quoted(k.source)}: [{text}" for k, text in zip(network.links, entries)], object)
     later = np.array([f"}}, {text}" for text in entries], object)
-    for number, destination in enumerate(network.nodes):
-        links, shares = plan.splits.hops(destination)
+    for number, (links, shares) in enumerate(plan.splits.hops(network.nodes)):
         distinct, share = np.unique(shares, return_inverse=True)
         pieces = np.empty((len(links), 2), object)
         pieces[:, 0] = np.where(np.diff(tail[links], prepend=-1), first[links], later[links])
         pieces[:, 1] = np.array([*map(repr, distinct.tolist())], object)[share]
         nodes = "".join(pieces.ravel().tolist()).removeprefix("}], ") + "}]" * bool(len(links))
-        yield f"{',' if number else '{'}\n    {quoted(destination)}: {{{nodes}}}"
+        yield f"{',' if number else '{'}\n    {quoted(network.nodes[number])}: {{{nodes}}}"
     yield "\n  }" if network.nodes else "{}"

@@ -35,11 +35,12 @@ def ecmp_routing(graph: Graph, demand: SessionArrays, lengths: Floats | None = N
     return shortest_routing(graph, lengths, distances, demand.column_start, demand.source[demand.by_column])
 
 
-def ecmp_routing_to(graph: Graph, destination: int) -> Routing:
-    """Return ECMP's splits at every node, for one destination."""
-    distances = distances_to(graph, np.array([destination]), graph.length)
+def ecmp_routing_to(graph: Graph, destinations: Ints) -> Routing:
+    """Return ECMP's splits at every node, for some destinations."""
+    distances, count = distances_to(graph, destinations, graph.length), len(destinations)
+    nodes = np.arange(len(distances))
     return shortest_routing(
-        graph, graph.length, distances, np.array([0, len(distances)]), np.arange(len(distances))
+        graph, graph.length, distances, len(nodes) * np.arange(count + 1), np.tile(nodes, count)
     )
 
 
