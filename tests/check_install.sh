@@ -88,4 +88,4 @@ print("the installed package serves the dashboard")
 END
 
 # Had anything been compiled, later commands would not have been tried cold.
-[[ $(ls "$NUMBA_CACHE_DIR") == "$(basename "$lock")" ]]
+[[ $(find "$NUMBA_CACHE_DIR" -type f) == "$lock" ]]
